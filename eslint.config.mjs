@@ -1,0 +1,35 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+// The folders of lib/, from the top. Each imports only from those after it, and only the first knows Express.
+const layers = ['http', 'userinfo', 'binding', 'verifiers', 'claims'];
+const forbid = (files, regex, message) => ({
+  files: [files],
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+});
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  {
+    files: ['lib/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }] },
+  },
+  {
+    files: ['lib/**/*.ts', 'examples/**/*.ts'],
+    rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+  },
+  layers.slice(1, -1).map((layer, index) => {
+    const above = layers.slice(0, index + 1).join('|');
+    return forbid(`lib/${layer}/**`, `^express$|^\\.\\./(${above})/`, 'Imports point down the layers only.');
+  }),
+  forbid('lib/claims/**', '^(?!\\./)', 'claims/ imports nothing outside itself.'),
+  {
+    files: ['spec/**/*.mjs'],
+    languageOptions: { globals: { console: 'readonly', fetch: 'readonly', process: 'readonly' } },
+  },
+);
