@@ -1,0 +1,69 @@
+import { type KeyObject, sign, verify } from 'node:crypto';
+import jwt from 'jsonwebtoken';
+import { InvalidTokenError } from './errors';
+import { type Algorithm, ED25519_ALGORITHMS, isOneOf } from './keys';
+import { isObject, type JsonObject } from './schema';
+
+/** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */
+export interface Jws {
+  readonly header: JsonObject;
+  readonly payload: JsonObject;
+  readonly payloadJson: string;
+}
+
+const COMPACT_JWS = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
+
+/** Splits a compact JWS (RFC 7515 7.1) whose payload is a JSON object. */
+export function parseJws(compact: string): Jws {
+  const [, encodedHeader, encodedPayload] = COMPACT_JWS.exec(compact) ?? [];
+  if (!encodedHeader || !encodedPayload) throw new InvalidTokenError('not a JWT of three base64url parts');
+  const header = parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header');
+  // We understand no extension, so every critical one is unknown (RFC 7515 4.1.11).
+  if (header.crit !== undefined) throw new InvalidTokenError('the header has an unknown crit extension');
+  const payloadJson = Buffer.from(encodedPayload, 'base64url').toString();
+  return { header, payload: parseObject(payloadJson, 'payload'), payloadJson };
+}
+
+function parseObject(json: string, part: string): JsonObject {
+  try {
+    const value: unknown = JSON.parse(json);
+    if (isObject(value)) return value;
+  } catch {
+    // The parser's error quotes its input, so it goes no further.
+  }
+  throw new InvalidTokenError(`the JWT's ${part} is not a JSON object`);
+}
+
+/** Checks a parsed JWS's signature and nothing else. The caller has made sure that the key fits the algorithm. */
+export function hasValidSignature(compact: string, algorithm: Algorithm, key: KeyObject): boolean {
+  try {
+    if (isOneOf(ED25519_ALGORITHMS, algorithm)) {
+      // jsonwebtoken has no EdDSA.
+      const end = compact.lastIndexOf('.');
+      return verify(
+        null,
+        Buffer.from(compact.slice(0, end)),
+        key,
+        Buffer.from(compact.slice(end + 1), 'base64url'),
+      );
+    }
+    jwt.verify(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Signs JSON text as it is. */
+export function signJws(
+  header: { alg: Algorithm; typ: string; kid: string | undefined },
+  payloadJson: string,
+  key: KeyObject,
+): string {
+  const { alg } = header;
+  if (!isOneOf(ED25519_ALGORITHMS, alg)) return jwt.sign(payloadJson, key, { algorithm: alg, header });
+  const input = [JSON.stringify(header), payloadJson]
+    .map((part) => Buffer.from(part).toString('base64url'))
+    .join('.');
+  return `${input}.${sign(null, Buffer.from(input), key).toString('base64url')}`;
+}

@@ -1,0 +1,67 @@
+import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import type { JsonObject } from './schema';
+
+const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
+const EC_ALGORITHMS = { prime256v1: 'ES256', secp384r1: 'ES384', secp521r1: 'ES512' } as const;
+
+/** The two names of a signature by an Ed25519 key. */
+export const ED25519_ALGORITHMS = ['EdDSA', 'Ed25519'] as const;
+
+/** The algorithms that use a shared secret. */
+export const HMAC_ALGORITHMS = ['HS256', 'HS384', 'HS512'] as const;
+
+/** The algorithms that use a key pair. */
+export const ASYMMETRIC_ALGORITHMS = [
+  ...RSA_ALGORITHMS,
+  ...Object.values(EC_ALGORITHMS),
+  ...ED25519_ALGORITHMS,
+] as const;
+
+/** A JWS algorithm that uses a key pair. */
+export type AsymmetricAlgorithm = (typeof ASYMMETRIC_ALGORITHMS)[number];
+
+/** A JWS algorithm. */
+export type Algorithm = AsymmetricAlgorithm | (typeof HMAC_ALGORITHMS)[number];
+
+const MIN_RSA_BITS = 2048;
+const MIN_SECRET_BYTES = 32;
+
+/** The members of a JWK that hold private or symmetric key material (RFC 7518 6). */
+const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
+
+/** Whether a value is in a list, in a form that narrows its type. */
+export function isOneOf<T>(list: readonly T[], value: unknown): value is T {
+  return list.includes(value as T);
+}
+
+/** The algorithms that a key fits: none, if it is weak or of an unsupported type. */
+export function algorithmsOf(key: KeyObject): readonly Algorithm[] {
+  if (key.type === 'secret') return (key.symmetricKeySize ?? 0) >= MIN_SECRET_BYTES ? HMAC_ALGORITHMS : [];
+  const { modulusLength = 0, publicExponent = 0n, namedCurve = '' } = key.asymmetricKeyDetails ?? {};
+  switch (key.asymmetricKeyType) {
+    case 'rsa':
+      // With an exponent of 1, anyone can sign.
+      return modulusLength >= MIN_RSA_BITS && publicExponent >= 3n ? RSA_ALGORITHMS : [];
+    case 'ec':
+      return namedCurve in EC_ALGORITHMS ? [EC_ALGORITHMS[namedCurve as keyof typeof EC_ALGORITHMS]] : [];
+    case 'ed25519':
+      return ED25519_ALGORITHMS;
+    default:
+      return [];
+  }
+}
+
+/** Imports a public JWK. A malformed, private or symmetric one gives `undefined`. */
+export function importPublicJwk(jwk: JsonObject): KeyObject | undefined {
+  if (SECRET_MEMBERS.some((member) => member in jwk)) return undefined;
+  return tryImport(() => createPublicKey({ key: jwk as JsonWebKey, format: 'jwk' }));
+}
+
+/** Runs an import from `node:crypto`, and drops its error, whose message can quote the key. */
+export function tryImport<T>(load: () => T): T | undefined {
+  try {
+    return load();
+  } catch {
+    return undefined;
+  }
+}

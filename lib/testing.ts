@@ -1,0 +1,77 @@
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type JsonWebKey,
+  randomUUID,
+} from 'node:crypto';
+import { signJws } from './jws';
+import { isObject, option, optionChecker } from './schema';
+import { createJwtVerifier } from './verifiers/jwt';
+import type { TokenVerifier } from './verifiers/token-checks';
+
+/** Options of {@link createTestIssuer}. */
+export interface TestIssuerOptions {
+  /** Default: `https://issuer.test`. */
+  issuer?: string | undefined;
+  /** Default: `test-audience`. */
+  audience?: string | undefined;
+}
+
+/** An issuer for tests. */
+export interface TestIssuer {
+  readonly issuer: string;
+  readonly audience: string;
+  /** Its public key, to serve over HTTP or to pass to `createJwtVerifier`. */
+  readonly jwks: { keys: JsonWebKey[] };
+  /** A real verifier that accepts this issuer's tokens and no others. */
+  readonly verifyToken: TokenVerifier;
+  /** Signs a valid `openid` token for `test-user`. What is passed overrides a claim, and `undefined` removes it. */
+  readonly issueToken: (payload?: object) => string;
+}
+
+const LIFETIME_SECONDS = 3600;
+
+const checkOptions = optionChecker<TestIssuerOptions>('createTestIssuer', {
+  issuer: option.text,
+  audience: option.text,
+});
+
+/**
+ * Makes an issuer of real RS256 tokens for tests, with a fresh key and no network.
+ *
+ * @example
+ * const { verifyToken, issueToken } = createTestIssuer();
+ * app.use(createUserInfoRouter({ verifyToken, findUser }));
+ * const token = issueToken({ sub: 'u1', scope: 'openid email' });
+ */
+export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
+  const { issuer = 'https://issuer.test', audience = 'test-audience' } = checkOptions(options);
+  // By way of PEM: exporting a generated KeyObject as a JWK can deadlock Node.
+  const pair = generateKeyPairSync('rsa', {
+    modulusLength: 2048,
+    publicKeyEncoding: { type: 'spki', format: 'pem' },
+    privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+  });
+  const privateKey = createPrivateKey(pair.privateKey);
+  const kid = randomUUID();
+  const jwks = {
+    keys: [{ ...createPublicKey(pair.publicKey).export({ format: 'jwk' }), kid, alg: 'RS256', use: 'sig' }],
+  };
+
+  function issueToken(payload: object = {}): string {
+    if (!isObject(payload)) throw new TypeError('issueToken: expected an object of claims');
+    const iat = Math.floor(Date.now() / 1000);
+    const defaults = {
+      iss: issuer,
+      aud: audience,
+      sub: 'test-user',
+      client_id: 'test-client',
+      scope: 'openid',
+    };
+    const claims = { ...defaults, iat, exp: iat + LIFETIME_SECONDS, jti: randomUUID(), ...payload };
+    return signJws({ alg: 'RS256', typ: 'at+jwt', kid }, JSON.stringify(claims), privateKey);
+  }
+
+  return { issuer, audience, jwks, verifyToken: createJwtVerifier({ issuer, audience, jwks }), issueToken };
+}

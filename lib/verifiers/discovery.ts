@@ -1,0 +1,46 @@
+import { anyOf, quote, UnavailableError } from '../errors';
+import { compile, type JsonObject } from '../schema';
+import { fetchJson, isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
+
+const isMetadata = compile<JsonObject & { issuer: string }>({
+  type: 'object',
+  properties: { issuer: { type: 'string' } },
+  required: ['issuer'],
+});
+
+/**
+ * Finds one of an issuer's URLs in its OpenID metadata (Discovery 4) or, failing that, its OAuth metadata (RFC 8414 3).
+ * The metadata must be for one of the issuer's `names`.
+ */
+export async function discover(
+  issuerUrl: string,
+  names: readonly string[],
+  member: 'jwks_uri' | 'introspection_endpoint',
+  options: RemoteOptions,
+): Promise<string> {
+  const { origin, pathname } = new URL(issuerUrl);
+  const path = pathname.replace(/\/$/, '');
+  const locations = [
+    `${origin}${path}/.well-known/openid-configuration`,
+    `${origin}/.well-known/oauth-authorization-server${path}`,
+  ];
+
+  const problems: string[] = [];
+  for (const location of locations) {
+    const reply = await fetchJson(location, options);
+    if (reply.status !== 200 || !isMetadata(reply.json)) {
+      problems.push(unusableReply(location, reply, 'issuer metadata').message);
+      continue;
+    }
+    const { issuer, [member]: url } = reply.json;
+    if (!names.includes(issuer)) {
+      throw new UnavailableError(
+        `discovery failed: the metadata is for issuer ${quote(issuer)}, expected ${anyOf(names)}`,
+      );
+    }
+    if (typeof url !== 'string') problems.push(`${showUrl(location)} names no ${member}`);
+    else if (!isAllowedUrl(url, options)) problems.push(`${member} is not an https URL without credentials`);
+    else return url;
+  }
+  throw new UnavailableError(`discovery failed: ${problems.join('; ')}`);
+}

@@ -1,0 +1,165 @@
+import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
+import { types } from 'node:util';
+import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS, isOneOf, tryImport } from '../keys';
+import { option, optionChecker, optionError, toList } from '../schema';
+import { discover } from './discovery';
+import { fetchJwks, JWKS_SCHEMA, readJwks, usableKey } from './jwks';
+import { fixedKeySet, type Keys, type KeySet, remoteKeySet } from './key-set';
+import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
+import { DEFAULT_CACHE_SIZE } from './token-cache';
+import { AUDIENCE_OPTION } from './token-checks';
+
+/** One issuer's options for `createJwtVerifier`. Without a key source, the keys are found by discovery. */
+export interface JwtVerifierOptions extends RemoteOptions {
+  /** The `iss` to accept, compared exactly. A list gives several names for one key set. */
+  issuer: string | readonly string[];
+  /** The `aud` to accept (any of a list), or `false` for an issuer whose tokens have none. */
+  audience: string | readonly string[] | false;
+  /** Key source: the URL of a JWK Set. */
+  jwksUri?: string | undefined;
+  /** Key source: a JWK Set. */
+  jwks?: { readonly keys: readonly object[] } | undefined;
+  /** Key source: one public key or certificate as PEM, or a `KeyObject`. */
+  publicKey?: string | Uint8Array | KeyObject | undefined;
+  /** Key source: a shared secret of 32 bytes or more. */
+  secret?: string | Uint8Array | KeyObject | undefined;
+  /** Default: the RS, PS and ES families and Ed25519, or the HS family with `secret`. */
+  algorithms?: readonly Algorithm[] | undefined;
+  /** Leeway for `exp` and `nbf`. Default: 5. */
+  clockToleranceSeconds?: number | undefined;
+  /** How many verified tokens to keep; 0 is off. Default: 10000. */
+  cacheSize?: number | undefined;
+  /** A withdrawn key stops working within this time. Default: 600000. */
+  jwksMaxAgeMs?: number | undefined;
+  /** Tokens that no held key verifies cause at most one refetch in this time. Default: 5000. */
+  jwksCooldownMs?: number | undefined;
+  /** How long past their age the last good keys serve while the issuer is down. Default: 3600000. */
+  jwksMaxStaleMs?: number | undefined;
+}
+
+/** One issuer's options, checked and turned into values. */
+export interface Issuer {
+  readonly names: readonly string[];
+  readonly audiences: readonly string[] | undefined;
+  readonly algorithms: readonly Algorithm[];
+  readonly toleranceSeconds: number;
+  readonly cacheSize: number;
+  readonly keySet: KeySet;
+}
+
+const CALLER = 'createJwtVerifier';
+const KEY_SOURCES = ['jwksUri', 'jwks', 'publicKey', 'secret'] as const;
+const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, ...HMAC_ALGORITHMS];
+const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
+
+const SCHEMAS = {
+  issuer: option.texts,
+  audience: AUDIENCE_OPTION,
+  jwksUri: option.text,
+  jwks: { ...JWKS_SCHEMA, description: `{ keys: [...] } with a public signing key (${STRONG_KEY})` },
+  publicKey: { description: `a public key as PEM or a KeyObject (${STRONG_KEY})` },
+  secret: { description: 'a string, buffer or KeyObject of 32 bytes or more that is not a PEM key' },
+  algorithms: {
+    type: 'array',
+    items: { enum: ALGORITHMS },
+    minItems: 1,
+    description: `a list of ${ALGORITHMS.join(', ')}`,
+  },
+  clockToleranceSeconds: option.amount,
+  cacheSize: { type: 'integer', minimum: 0, maximum: 1e7, description: 'a whole number from 0 to 10000000' },
+  jwksMaxAgeMs: option.amount,
+  jwksCooldownMs: option.amount,
+  jwksMaxStaleMs: option.amount,
+  ...REMOTE_OPTIONS,
+};
+
+const checkOptions = optionChecker<JwtVerifierOptions>(CALLER, SCHEMAS, ['issuer', 'audience']);
+
+/** Checks the options of one issuer or several, and files each issuer under its names. */
+export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
+  const list: unknown[] = Array.isArray(options) ? options : [options];
+  if (list.length === 0) throw new TypeError(`${CALLER}: expected the options of at least one issuer`);
+  const issuers = new Map<unknown, Issuer>();
+  for (const issuer of list.map((entry) => compileIssuer({ ...checkOptions(entry) }))) {
+    for (const name of new Set(issuer.names)) {
+      if (issuers.has(name))
+        throw optionError(CALLER, 'issuer', `names "${name}" twice; an issuer has one key set`);
+      issuers.set(name, issuer);
+    }
+  }
+  return issuers;
+}
+
+function compileIssuer(options: JwtVerifierOptions): Issuer {
+  const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
+  const algorithms = [...(options.algorithms ?? family)];
+  if (!algorithms.every((algorithm) => isOneOf(family, algorithm))) {
+    throw optionError(CALLER, 'algorithms', 'takes only the HS family with "secret", and never without it');
+  }
+  const names = toList(options.issuer);
+  return {
+    names,
+    audiences: options.audience === false ? undefined : toList(options.audience),
+    algorithms,
+    toleranceSeconds: options.clockToleranceSeconds ?? 5,
+    cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
+    keySet: keySetOf(options, names, algorithms),
+  };
+}
+
+function keySetOf(
+  options: JwtVerifierOptions,
+  names: readonly string[],
+  algorithms: readonly Algorithm[],
+): KeySet {
+  const [source, second] = KEY_SOURCES.filter((name) => options[name] !== undefined);
+  if (source && second)
+    throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
+
+  if (source === undefined || source === 'jwksUri') {
+    return remoteKeySet(keyFetcher(options, names), {
+      maxAgeMs: options.jwksMaxAgeMs ?? 600_000,
+      cooldownMs: options.jwksCooldownMs ?? 5000,
+      maxStaleMs: options.jwksMaxStaleMs ?? 3_600_000,
+    });
+  }
+
+  const keys = givenKeys(options);
+  if (keys.length === 0) throw optionError(CALLER, source, `takes ${SCHEMAS[source].description}`);
+  if (!keys.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
+    throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
+  }
+  return fixedKeySet(keys);
+}
+
+function givenKeys({ jwks, publicKey, secret }: JwtVerifierOptions): Keys {
+  if (jwks) return readJwks(jwks.keys);
+  if (secret === undefined) {
+    const isReady = types.isKeyObject(publicKey) && publicKey.type === 'public';
+    return usableKey(isReady ? publicKey : tryImport(() => createPublicKey(publicKey as string)));
+  }
+  const key = types.isKeyObject(secret) ? secret : tryImport(() => createSecretKey(secret as string, 'utf8'));
+  // A public key used as a secret would let anyone sign.
+  return key?.type === 'secret' && !key.export().includes('-----BEGIN') ? usableKey(key) : [];
+}
+
+function keyFetcher(options: JwtVerifierOptions, names: readonly string[]): () => Promise<Keys> {
+  const { jwksUri } = options;
+  if (jwksUri !== undefined) {
+    checkUrlOption(CALLER, 'jwksUri', jwksUri, options);
+    return () => fetchJwks(jwksUri, options);
+  }
+
+  const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
+  checkUrlOption(CALLER, 'issuer', issuerUrl, options, `, unless one of ${KEY_SOURCES.join(', ')} is given`);
+  let discovered: string | undefined;
+  // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
+  return async () => {
+    try {
+      discovered = await discover(issuerUrl, names, 'jwks_uri', options);
+    } catch (error) {
+      if (discovered === undefined || error instanceof TimeoutError) throw error;
+    }
+    return fetchJwks(discovered, options);
+  };
+}

@@ -1,0 +1,107 @@
+import { InvalidTokenError, quote } from '../errors';
+import { hasValidSignature, parseJws } from '../jws';
+import { type Algorithm, isOneOf } from '../keys';
+import type { JsonObject } from '../schema';
+import { compileIssuers, type Issuer, type JwtVerifierOptions } from './jwt-options';
+import type { Keys } from './key-set';
+import { copyPayload, createTokenCache } from './token-cache';
+import {
+  checkAudience,
+  checkExpiry,
+  checkNotBefore,
+  checkTokenSize,
+  type TokenPayload,
+  type TokenVerifier,
+  wrongIssuer,
+} from './token-checks';
+
+/** RFC 7519 5.1 and RFC 9068 2.1. Any other `typ` is a logout token, a DPoP proof or the like. */
+const ACCESS_TOKEN_TYP = /^(application\/)?(at\+)?jwt$/i;
+
+/** Bounds the work that a token without `kid` can cause. */
+const MAX_KEYS_TRIED = 10;
+
+interface Header {
+  readonly alg: Algorithm;
+  readonly kid: string | undefined;
+}
+
+/**
+ * Makes a `verifyToken` for JWT access tokens from one issuer, or from several, each with its own keys.
+ * It checks the signature, `iss`, `aud`, `exp` and `nbf`. Creating it does no I/O.
+ *
+ * @example
+ * const verifyToken = createJwtVerifier({ issuer: 'https://login.example.com', audience: 'my-api' });
+ */
+export function createJwtVerifier(
+  options: JwtVerifierOptions | readonly JwtVerifierOptions[],
+): TokenVerifier {
+  const issuers = compileIssuers(options);
+  const names = [...issuers.keys()] as string[];
+  const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
+  const cache = cacheSize > 0 ? createTokenCache<{ issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
+
+  async function verify(token: string): Promise<TokenPayload> {
+    if (!token.includes('.')) {
+      throw new InvalidTokenError('not a JWT; an opaque token needs createIntrospectionVerifier');
+    }
+    const { header, payload, payloadJson } = parseJws(token);
+    const issuer = issuers.get(payload.iss);
+    if (!issuer) throw wrongIssuer(payload.iss, names);
+    const keys = await checkSignature(token, readHeader(header, issuer), issuer);
+    checkAudience(payload.aud, issuer.audiences);
+    checkLifetime(payload, issuer);
+    if (issuer.cacheSize > 0) cache?.set(token, payloadJson, { issuer, keys });
+    return payload;
+  }
+
+  return async (token) => {
+    checkTokenSize(token);
+    const cached = cache?.get(token);
+    // Of the checks above, only the keys and the time can change.
+    if (!cached || cached.proof.keys !== cached.proof.issuer.keySet.held()) return await verify(token);
+    const payload = copyPayload(cached.payloadJson);
+    checkLifetime(payload, cached.proof.issuer);
+    return payload;
+  };
+}
+
+function readHeader({ alg, typ, kid }: JsonObject, { algorithms }: Issuer): Header {
+  if (!isOneOf(algorithms, alg))
+    throw new InvalidTokenError(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
+  if (typ !== undefined && !(typeof typ === 'string' && ACCESS_TOKEN_TYP.test(typ))) {
+    throw new InvalidTokenError(`the header's typ is ${quote(typ)}, expected JWT or at+jwt`);
+  }
+  if (kid !== undefined && typeof kid !== 'string') throw new InvalidTokenError('kid is not text');
+  return { alg, kid: kid === '' ? undefined : kid };
+}
+
+/** Returns the key set that verified the token. */
+async function checkSignature(token: string, header: Header, { keySet }: Issuer): Promise<Keys> {
+  const verifies = (keys: Keys): boolean =>
+    candidates(keys, header).some(({ key }) => hasValidSignature(token, header.alg, key));
+
+  const held = keySet.held() ?? (await keySet.load());
+  if (verifies(held)) return held;
+  // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
+  const fresh = await keySet.refetch();
+  if (fresh !== held && verifies(fresh)) return fresh;
+
+  if (candidates(fresh, header).length > 0) throw new InvalidTokenError('the signature is not valid');
+  const kid = header.kid === undefined ? '' : ` with kid ${quote(header.kid)}`;
+  throw new InvalidTokenError(`the issuer has no usable ${header.alg} key${kid}`);
+}
+
+function candidates(keys: Keys, { alg, kid }: Header): Keys {
+  return keys
+    .filter(
+      (key) =>
+        (kid === undefined || key.kid === undefined || key.kid === kid) && key.algorithms.includes(alg),
+    )
+    .slice(0, MAX_KEYS_TRIED);
+}
+
+function checkLifetime({ exp, nbf }: JsonObject, { toleranceSeconds }: Issuer): void {
+  checkExpiry(exp, toleranceSeconds);
+  checkNotBefore(nbf, toleranceSeconds);
+}
