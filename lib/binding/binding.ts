@@ -1,0 +1,111 @@
+import { badReturn, InvalidTokenError, UnavailableError } from '../errors';
+import { compile, type JsonObject, type MaybePromise } from '../schema';
+import type { Trace } from '../trace';
+import { checkCertificate } from './certificate';
+import { badProof, checkProof, CLOCK_SKEW_SECONDS, type DpopRequest, type Proof } from './dpop-proof';
+import type { ReplayStore } from './replay-store';
+
+/** A token, and the scheme that it came under. One in a form or a query is a bearer token. */
+export interface Credentials {
+  readonly scheme: 'Bearer' | 'DPoP';
+  readonly token: string;
+}
+
+/** An endpoint's DPoP settings. */
+export interface Dpop<Req> {
+  readonly required: boolean;
+  readonly maxAgeSeconds: number;
+  readonly replayStore: ReplayStore;
+  readonly readRequest: (req: Req) => Promise<DpopRequest>;
+}
+
+/** The ways of proving a binding that an endpoint has switched on. */
+export interface Binding<Req> {
+  readonly dpop: Dpop<Req> | undefined;
+  readonly getClientCertificate: ((req: Req) => MaybePromise<unknown>) | undefined;
+}
+
+/** Marks a DPoP proof as used, or rejects if it already is. */
+export type SpendProof = () => Promise<void>;
+
+const isProvable = compile<{ jkt?: string; 'x5t#S256'?: string }>({
+  type: 'object',
+  // Keycloak puts a label beside `jkt`. Any other member is a binding that we cannot prove.
+  properties: { jkt: { type: 'string' }, 'x5t#S256': { type: 'string' }, 'kc-jkt-type': {} },
+  additionalProperties: false,
+  anyOf: [{ required: ['jkt'] }, { required: ['x5t#S256'] }],
+});
+
+/** Whether {@link checkBinding} has anything to check. A plain bearer token skips it. */
+export function involvesBinding<Req>(
+  { dpop }: Binding<Req>,
+  { scheme }: Credentials,
+  payload: JsonObject,
+): boolean {
+  return (
+    (payload.cnf ?? undefined) !== undefined ||
+    scheme === 'DPoP' ||
+    !!dpop?.required ||
+    isLabelledDpop(payload)
+  );
+}
+
+/** Refuses a token unless its sender proves every binding in its `cnf` (RFC 7800). */
+export async function checkBinding<Req>(
+  { dpop, getClientCertificate }: Binding<Req>,
+  { scheme, token }: Credentials,
+  payload: JsonObject,
+  req: Req,
+  trace: Trace,
+): Promise<SpendProof | undefined> {
+  const cnf = payload.cnf ?? undefined;
+  if (cnf !== undefined && !isProvable(cnf))
+    throw new InvalidTokenError('cnf holds a binding other than jkt or x5t#S256');
+  const { jkt, 'x5t#S256': thumbprint } = cnf ?? {};
+
+  if (thumbprint !== undefined) {
+    if (!getClientCertificate) {
+      throw new InvalidTokenError(
+        'the token is bound to a client certificate (cnf), and getClientCertificate is not set',
+      );
+    }
+    trace.enter('getClientCertificate');
+    checkCertificate(await getClientCertificate(req), thumbprint);
+  }
+
+  if (jkt === undefined) {
+    if (dpop?.required) throw new InvalidTokenError('the token has no cnf.jkt, and dpop.required is set');
+    if (scheme === 'DPoP')
+      throw new InvalidTokenError('a token without cnf.jkt was sent under the DPoP scheme');
+    if (isLabelledDpop(payload))
+      throw new InvalidTokenError('the token calls itself DPoP, and has no cnf.jkt');
+    return undefined;
+  }
+  if (!dpop) throw new InvalidTokenError('the token is bound to a DPoP key (cnf), and dpop is not set');
+  if (scheme !== 'DPoP') throw new InvalidTokenError('a DPoP-bound token was sent as a bearer token');
+  trace.enter('dpop.publicUrl');
+  const proof = checkProof(await dpop.readRequest(req), token, jkt, dpop.maxAgeSeconds);
+  return () => spend(proof, dpop.replayStore, trace);
+}
+
+function isLabelledDpop({ typ, token_type }: JsonObject): boolean {
+  return [typ, token_type].some((label) => typeof label === 'string' && label.toLowerCase() === 'dpop');
+}
+
+async function spend({ replayKey, staleAt }: Proof, store: ReplayStore, trace: Trace): Promise<void> {
+  trace.enter('dpop.replayStore');
+  const ttlSeconds = Math.max(1, Math.ceil(staleAt - Date.now() / 1000)) + CLOCK_SKEW_SECONDS;
+  let isFirst: unknown;
+  try {
+    isFirst = await store.claim(replayKey, ttlSeconds);
+  } catch (cause) {
+    throw cause instanceof UnavailableError
+      ? cause
+      : new UnavailableError('dpop.replayStore failed', { cause });
+  }
+  if (typeof isFirst !== 'boolean') throw badReturn('dpop.replayStore.claim', isFirst, 'true or false');
+  if (!isFirst) throw badProof('already used (jti)');
+  // Slow hooks must not carry a replay past the time when the store forgets its first use.
+  if (Date.now() / 1000 > staleAt + CLOCK_SKEW_SECONDS)
+    throw badProof('became too old while it was being checked');
+}

@@ -1,0 +1,106 @@
+import { Failure, type FailureKind, InvalidTokenError, quote, UnavailableError } from '../errors';
+import { isObject } from '../schema';
+
+/** The `error` of an error body. */
+export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
+
+/** How one kind of failure is answered. */
+export interface Answer {
+  readonly status: number;
+  readonly error: ErrorCode;
+  /** Fixed, so that the caller learns nothing of the reason. */
+  readonly description: string;
+  /** Whether `WWW-Authenticate` is sent, and with or without the error code (RFC 6750 3.1). */
+  readonly challenge?: 'bare' | 'coded';
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+/** The methods that the endpoint answers. */
+export const ALLOWED_METHODS = 'GET, HEAD, POST, OPTIONS';
+
+/** Every error that the endpoint sends. */
+export const ANSWERS: Readonly<Record<FailureKind, Answer>> = {
+  unauthorized: {
+    status: 401,
+    error: 'unauthorized',
+    description: 'An access token is required.',
+    challenge: 'bare',
+  },
+  invalid_request: {
+    status: 400,
+    error: 'invalid_request',
+    description:
+      'The request is malformed. Send one access token, in the Authorization header or a form body.',
+    challenge: 'coded',
+  },
+  invalid_token: {
+    status: 401,
+    error: 'invalid_token',
+    description: 'The access token is invalid, expired or revoked.',
+    challenge: 'coded',
+  },
+  invalid_dpop_proof: {
+    status: 401,
+    error: 'invalid_dpop_proof',
+    description: 'The DPoP proof is missing, invalid or already used.',
+    challenge: 'coded',
+  },
+  insufficient_scope: {
+    status: 403,
+    error: 'insufficient_scope',
+    description: 'The access token lacks a required scope.',
+    challenge: 'coded',
+  },
+  project_not_found: {
+    status: 404,
+    error: 'project_not_found',
+    description: 'The project was not found.',
+  },
+  method_not_allowed: {
+    status: 405,
+    error: 'method_not_allowed',
+    description: 'Use GET or POST.',
+    headers: { Allow: ALLOWED_METHODS },
+  },
+  body_too_large: {
+    status: 413,
+    error: 'invalid_request',
+    description: 'The form body is too large.',
+  },
+  server_error: {
+    status: 500,
+    error: 'server_error',
+    description: 'The server could not answer the request.',
+  },
+  temporarily_unavailable: {
+    status: 503,
+    error: 'temporarily_unavailable',
+    description: 'The service is unavailable. Try again later.',
+    headers: { 'Retry-After': '5' },
+  },
+};
+
+/** What a thrown value means to the caller and to the operator. */
+export interface Diagnosis {
+  readonly answer: Answer;
+  readonly reason: string;
+  readonly cause?: unknown;
+}
+
+/** By name, because the host's copy of jsonwebtoken need not be ours. */
+const JSONWEBTOKEN_ERRORS: readonly unknown[] = ['JsonWebTokenError', 'TokenExpiredError', 'NotBeforeError'];
+
+/** Explains what `step` threw. */
+export function diagnose(thrown: unknown, step: string): Diagnosis {
+  if (thrown instanceof Failure) return { answer: ANSWERS[thrown.kind], reason: thrown.message };
+  if (thrown instanceof InvalidTokenError || thrown instanceof UnavailableError) {
+    return { answer: ANSWERS[thrown.code], reason: thrown.message, cause: thrown.cause };
+  }
+  const { name, message } = isObject(thrown) ? thrown : {};
+  if (step === 'verifyToken' && JSONWEBTOKEN_ERRORS.includes(name)) {
+    return { answer: ANSWERS.invalid_token, reason: `jsonwebtoken said ${quote(message)}`, cause: thrown };
+  }
+  // The message stays out of the reason: a driver's error can quote a query's values.
+  const what = typeof name === 'string' ? quote(name) : 'a value that is not an error';
+  return { answer: ANSWERS.server_error, reason: `${step} threw ${what}`, cause: thrown };
+}

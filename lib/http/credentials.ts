@@ -1,0 +1,67 @@
+import type { Request } from 'express';
+import type { Credentials } from '../binding/binding';
+import { Failure } from '../errors';
+import { checkTokenSize } from '../verifiers/token-checks';
+import { tokensIn } from './form';
+
+const BEARER = /^bearer(?:[ \t]+|$)/i;
+const DPOP = /^dpop(?:[ \t]+|$)/i;
+
+/** Wider than RFC 6750's b64token, which some opaque tokens do not fit. */
+const TOKEN = /^[!-~]+$/;
+
+/** The scheme that a request uses, of those that the endpoint accepts. Without one, it is `Bearer`. */
+export function schemeOf(req: Request, acceptsDpop: boolean): Credentials['scheme'] {
+  return acceptsDpop && DPOP.test(req.headers.authorization ?? '') ? 'DPoP' : 'Bearer';
+}
+
+/** Finds a request's one access token (RFC 6750 2). */
+export function readCredentials(
+  req: Request,
+  formTokens: readonly unknown[] | undefined,
+  acceptsDpop: boolean,
+  allowQueryToken: boolean,
+): Credentials {
+  if (countAuthorizationHeaders(req.rawHeaders) > 1) throw malformed('there are two Authorization headers');
+  const scheme = schemeOf(req, acceptsDpop);
+  const header = req.headers.authorization ?? '';
+  const prefix = (scheme === 'DPoP' ? DPOP : BEARER).exec(header);
+
+  const tokens: unknown[] = prefix ? [header.slice(prefix[0].length)] : [];
+  if (formTokens) tokens.push(...formTokens);
+  const queryStart = req.url.indexOf('?');
+  if (queryStart !== -1) {
+    const queryTokens = tokensIn(req.url.slice(queryStart));
+    if (queryTokens.length > 0 && !allowQueryToken)
+      throw malformed('a token is in the query (allowQueryToken is off)');
+    tokens.push(...queryTokens);
+  }
+
+  // The scheme is not quoted: where a client forgot it, its place holds the token.
+  if (tokens.length === 0) {
+    throw new Failure(
+      'unauthorized',
+      header ? 'the Authorization header has no accepted scheme' : 'no token was sent',
+    );
+  }
+  if (tokens.length > 1) throw malformed('the token was sent more than once');
+  const [token] = tokens;
+  if (typeof token !== 'string' || token === '') throw malformed('the token is empty or not text');
+  checkTokenSize(token);
+  if (!TOKEN.test(token)) throw malformed('the token holds a space or a character outside printable ASCII');
+  return { scheme, token };
+}
+
+/** `req.headers` keeps only the first, and a proxy may have acted on another. */
+function countAuthorizationHeaders(rawHeaders: readonly string[]): number {
+  let count = 0;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index];
+    if (name?.length === 'authorization'.length && name.toLowerCase() === 'authorization') count += 1;
+  }
+  return count;
+}
+
+function malformed(reason: string): Failure {
+  return new Failure('invalid_request', reason);
+}

@@ -1,0 +1,92 @@
+import type { Request } from 'express';
+import type { Binding } from '../binding/binding';
+import { type JsonObject, option, optionChecker, optionError, toList } from '../schema';
+import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
+import { type Challenger, createChallenger } from './challenge';
+import { type Cors, createCors } from './cors';
+import { compileDpop } from './dpop';
+import { type FindProject, manyProjects, oneProject } from './projects';
+import type { EndpointOptions, ProjectOptions, ResolveProject } from './types';
+
+/** The router's options, checked and turned into values. */
+export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'> {
+  readonly paths: readonly string[];
+  readonly servesProjectPaths: boolean;
+  readonly findProject: FindProject;
+  readonly binding: Binding<Request>;
+  readonly challenge: Challenger;
+  readonly cors: Cors | undefined;
+  readonly envelope: boolean;
+  readonly allowQueryToken: boolean;
+  readonly timeoutMs: number;
+}
+
+type AllOptions = EndpointOptions & Partial<ProjectOptions> & { resolveProject?: ResolveProject };
+
+const CALLER = 'createUserInfoRouter';
+
+// No pattern syntax, since Express 4 and 5 read it differently.
+const PATH = { type: 'string', pattern: '^/[\\w./~@-]*$' };
+const ORIGIN = { type: 'string', pattern: '^[a-z][a-z\\d+.-]*://[a-z\\d.:_[\\]-]+$' };
+
+const checkOptions = optionChecker<AllOptions>(CALLER, {
+  ...PROJECT_OPTIONS,
+  resolveProject: option.hook,
+  path: {
+    anyOf: [PATH, { type: 'array', items: PATH }],
+    description: 'a literal path such as "/userinfo", or a list',
+  },
+  envelope: option.flag,
+  requestId: option.hook,
+  cors: {
+    type: ['boolean', 'array'],
+    items: ORIGIN,
+    description:
+      'true, false or a list of origins such as "https://app.example.com" (lower case, no final slash)',
+  },
+  realm: { type: 'string', pattern: '^[ -~]+$', description: 'a non-empty string of printable ASCII' },
+  allowQueryToken: option.flag,
+  timeoutMs: option.timeout,
+  onResult: option.hook,
+  dpop: { type: ['boolean', 'object'], description: 'true, false or an object of DPoP options' },
+  getClientCertificate: option.hook,
+});
+
+const compileProject = projectCompiler<Request>(CALLER);
+
+/** Checks the router's options once, and decides all that can be decided before a request. */
+export function compileEndpoint(input: unknown): Endpoint {
+  const options = checkOptions(input);
+  const { path = ['/oauth2/userinfo', '/v1/oauth2/userinfo'], cors = true, realm = 'userinfo' } = options;
+  const paths = toList(path);
+  const servesProjectPaths = options.resolveProject !== undefined || options.projectId !== undefined;
+  if (paths.length === 0 && !servesProjectPaths) {
+    throw optionError(CALLER, 'path', 'takes at least one path, unless projectId or resolveProject is given');
+  }
+  const dpop = options.dpop ? compileDpop(options.dpop) : undefined;
+
+  return {
+    paths,
+    servesProjectPaths,
+    findProject: projectFinder(options),
+    binding: { dpop, getClientCertificate: options.getClientCertificate },
+    challenge: createChallenger(realm, dpop),
+    cors: cors ? createCors(cors) : undefined,
+    envelope: options.envelope ?? true,
+    allowQueryToken: options.allowQueryToken ?? false,
+    timeoutMs: options.timeoutMs ?? 10_000,
+    requestId: options.requestId,
+    onResult: options.onResult,
+  };
+}
+
+function projectFinder(options: AllOptions): FindProject {
+  const given = Object.keys(PROJECT_OPTIONS)
+    .map((name) => [name, (options as JsonObject)[name]] as const)
+    .filter(([, value]) => value !== undefined);
+  if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
+  // An `isActive` here would look as if it held for every project.
+  if (given[0])
+    throw optionError(CALLER, given[0][0], 'cannot be used beside resolveProject; return it from there');
+  return manyProjects(options.resolveProject);
+}

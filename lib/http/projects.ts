@@ -1,0 +1,79 @@
+import type { Request } from 'express';
+import { badReturn, Failure, quote } from '../errors';
+import { isObject } from '../schema';
+import type { Trace } from '../trace';
+import { type Project, projectCompiler } from '../userinfo/project';
+import type { ResolveProject } from './types';
+
+/** Finds the project that a request is for. `projectId` is set on the per-project path only. */
+export type FindProject = (
+  projectId: string | undefined,
+  req: Request,
+  trace: Trace,
+) => Project<Request> | Promise<Project<Request>>;
+
+/** It captures nothing, because Express answers bad percent-encoding in a captured part with an HTML page. */
+export const PROJECT_PATH = /^\/v1\/public\/[^/]+\/oauth2\/userinfo\/?$/i;
+
+const compileResolved = projectCompiler<Request>("resolveProject's result");
+
+/** The id in a path that matches {@link PROJECT_PATH}. */
+export function projectIdOf(req: Request): string {
+  try {
+    return decodeURIComponent(req.path.split('/')[3] ?? '');
+  } catch {
+    throw new Failure('invalid_request', 'the project id has bad percent-encoding');
+  }
+}
+
+/** Serves one project, at its own path and on any domain. */
+export function oneProject(project: Project<Request>): FindProject {
+  return (projectId) => {
+    if (projectId !== undefined && projectId !== project.projectId) throw notFound(projectId);
+    return project;
+  };
+}
+
+/** Asks `resolveProject` on every request, and checks each object that it returns once. */
+export function manyProjects(resolveProject: ResolveProject): FindProject {
+  const compiled = new WeakMap<object, Project<Request>>();
+
+  return async (projectId, req, trace) => {
+    const hostname = ((req.hostname as string | undefined) ?? '').toLowerCase().replace(/\.$/, '');
+    if (!isSafeKey(projectId ?? hostname)) throw notFound(projectId, hostname);
+    trace.enter('resolveProject');
+    const options: unknown = await resolveProject({ projectId, hostname, req });
+    if (options === null || options === undefined) throw notFound(projectId, hostname);
+    if (!isObject(options)) throw badReturn('resolveProject', options, "a project's options or null");
+
+    let project = compiled.get(options);
+    if (!project) compiled.set(options, (project = compile(options)));
+    if (projectId !== undefined && project.projectId !== projectId) {
+      const found = quote(project.projectId);
+      throw new Failure(
+        'project_not_found',
+        `resolveProject's projectId is ${found}, and the path's ${quote(projectId)}`,
+      );
+    }
+    return project;
+  };
+}
+
+function compile(options: object): Project<Request> {
+  try {
+    return compileResolved(options);
+  } catch (error) {
+    // Our own message names the option and shows no value, so it can be the reason.
+    throw error instanceof TypeError ? new Failure('server_error', error.message) : error;
+  }
+}
+
+/** `constructor` would find something in any plain object, and a NUL makes PostgreSQL throw. */
+function isSafeKey(key: string): boolean {
+  return !(key in Object.prototype) && !/\p{Cc}/u.test(key);
+}
+
+function notFound(projectId: string | undefined, hostname?: string): Failure {
+  const key = projectId === undefined ? `domain ${quote(hostname)}` : `id ${quote(projectId)}`;
+  return new Failure('project_not_found', `no project has the ${key}`);
+}

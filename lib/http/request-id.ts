@@ -1,0 +1,20 @@
+import { randomUUID } from 'node:crypto';
+import { badReturn } from '../errors';
+
+const HEADER_SAFE = /^[!-~]([ -~]{0,254}[!-~])?$/;
+
+/** A new id in Stytch's form. */
+export function newRequestId(projectId: string | undefined): string {
+  return `request-id-${projectId?.startsWith('project-test-') ? 'test' : 'live'}-${randomUUID()}`;
+}
+
+/** Reads what the `requestId` hook returned. It often comes from a header, so missing or unfit text is no error. */
+export function readRequestId(value: unknown): string | undefined {
+  if (value === undefined || value === null) return undefined;
+  if (typeof value === 'string' || typeof value === 'number') {
+    return HEADER_SAFE.test(String(value)) ? String(value) : undefined;
+  }
+  // An async hook's rejection would otherwise end the process.
+  Promise.resolve(value).catch(() => undefined);
+  throw badReturn('requestId', value, 'text, synchronously');
+}

@@ -1,0 +1,92 @@
+import type { Request } from 'express';
+import type { ClientCertificate } from '../binding/certificate';
+import type { ReplayStore } from '../binding/replay-store';
+import type { MaybePromise } from '../schema';
+import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
+import type { ErrorCode } from './answers';
+
+/** The options of one project. */
+export type ProjectOptions = ProjectHooks<Request>;
+
+/** The context of `verifyToken`: `{ req, requestId, projectId }`. */
+export type RequestContext = Context<Request>;
+
+/** The context of the hooks that run once the token is accepted. It adds `token`. */
+export type TokenContext = AcceptedContext<Request>;
+
+/** The context of `findUser`. It adds `claims`. */
+export type FindUserContext = LookupContext<Request>;
+
+/** What `resolveProject` is asked. */
+export interface ProjectQuery {
+  /** From the per-project path; `undefined` on the other paths. */
+  readonly projectId: string | undefined;
+  /** In lower case, without a port or a final dot. On the other paths, this is the custom domain. */
+  readonly hostname: string;
+  readonly req: Request;
+}
+
+/** What `onResult` is told about an answered request. */
+export interface ResultEvent {
+  readonly requestId: string;
+  readonly status: number;
+  /** The body's `error`; `undefined` on a 200. */
+  readonly error: ErrorCode | undefined;
+  /** Exactly what was wrong, for the operator. It holds no token and no claim value. */
+  readonly reason: string | undefined;
+  /** What a hook threw, or the `cause` that it gave. Unlike `reason`, it holds whatever its author put there. */
+  readonly cause: unknown;
+  readonly projectId: string | undefined;
+  /** The token's own `sub`, once the token is verified. */
+  readonly sub: string | undefined;
+  readonly clientId: string | undefined;
+  /** The standard claims that were left out because the record's value could not be read. */
+  readonly invalidClaims: readonly string[];
+  readonly durationMs: number;
+}
+
+/** Options of DPoP (RFC 9449). */
+export interface DpopOptions {
+  /** Refuses every token that is not DPoP-bound. Default: `false`. */
+  required?: boolean | undefined;
+  /** How old a proof may be. Default: 60. */
+  maxAgeSeconds?: number | undefined;
+  /** The whole URL that the client called. Default: built from the request, under Express's `trust proxy`. */
+  publicUrl?: ((req: Request) => MaybePromise<string | URL>) | undefined;
+  /** Default: in memory, for one process. */
+  replayStore?: ReplayStore | undefined;
+}
+
+/** The options that hold for the whole endpoint. */
+export interface EndpointOptions {
+  /** The literal paths without a project id. Default: `['/oauth2/userinfo', '/v1/oauth2/userinfo']`. */
+  path?: string | readonly string[] | undefined;
+  /** Adds `request_id` and `status_code` to JSON bodies. Default: `true`. */
+  envelope?: boolean | undefined;
+  /** The request's id, also sent as `X-Request-Id`. One that is missing or unfit for a header gets the default. */
+  requestId?: ((req: Request) => string | undefined) | undefined;
+  /** `true`: any origin, never with credentials. A list: those origins. `false`: no CORS headers. Default: `true`. */
+  cors?: boolean | readonly string[] | undefined;
+  /** The realm in challenges. Default: `userinfo`. */
+  realm?: string | undefined;
+  /** Accepts `?access_token=`, which ends up in logs. Default: `false`. */
+  allowQueryToken?: boolean | undefined;
+  /** One deadline for all of a request's hooks. Default: 10000. */
+  timeoutMs?: number | undefined;
+  /** Called once per answered request, preflights aside. If it fails, no answer changes. */
+  onResult?: ((event: ResultEvent) => unknown) | undefined;
+  /** Accepts DPoP-bound tokens. Default: off. */
+  dpop?: boolean | DpopOptions | undefined;
+  /** Returns the client's TLS certificate, for certificate-bound tokens (RFC 8705). Default: off. */
+  getClientCertificate?: ((req: Request) => MaybePromise<ClientCertificate>) | undefined;
+}
+
+/** Finds one of many projects. Return the same object each time, and its options are checked only once. */
+export type ResolveProject = (query: ProjectQuery) => MaybePromise<ProjectOptions | null | undefined>;
+
+/** Options of `createUserInfoRouter`: the endpoint's, and either one project's or `resolveProject`. */
+export type UserInfoRouterOptions = EndpointOptions &
+  (
+    | (ProjectOptions & { resolveProject?: undefined })
+    | ({ resolveProject: ResolveProject } & { [Name in keyof ProjectOptions]?: undefined })
+  );

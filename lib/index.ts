@@ -1,0 +1,22 @@
+export type { ClientCertificate } from './binding/certificate';
+export type { ReplayStore } from './binding/replay-store';
+export { InvalidTokenError, UnavailableError } from './errors';
+export { errorResponseSchema, userInfoResponseSchema } from './http/body-schemas';
+export { createUserInfoRouter } from './http/router';
+export type {
+  DpopOptions,
+  FindUserContext,
+  ProjectOptions,
+  ProjectQuery,
+  RequestContext,
+  ResultEvent,
+  TokenContext,
+  UserInfoRouterOptions,
+} from './http/types';
+export * from './mapper';
+export type { AccessToken } from './userinfo/payload';
+export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './userinfo/signer';
+export { createIntrospectionVerifier, type IntrospectionVerifierOptions } from './verifiers/introspection';
+export { createJwtVerifier } from './verifiers/jwt';
+export type { JwtVerifierOptions } from './verifiers/jwt-options';
+export type { TokenPayload, TokenVerifier } from './verifiers/token-checks';

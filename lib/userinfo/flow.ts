@@ -1,0 +1,119 @@
+import { type Binding, checkBinding, type Credentials, involvesBinding } from '../binding/binding';
+import { type Claims, releaseClaims } from '../claims/map';
+import { isTextList, selectRules } from '../claims/scopes';
+import { readText } from '../claims/values';
+import { badReturn, Failure, InvalidTokenError, typeOf } from '../errors';
+import { isObject } from '../schema';
+import type { Trace } from '../trace';
+import type { Context } from './hooks';
+import { readPayload } from './payload';
+import type { Project } from './project';
+
+/** A JWS or a JWE in compact form. An unsigned JWT does not match. */
+const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
+
+/** The whole way from credentials to claims, or to the JWT that holds them. Each step goes on or throws. */
+export async function getUserInfo<Req>(
+  project: Project<Req>,
+  binding: Binding<Req>,
+  credentials: Credentials,
+  { req, requestId, projectId }: Context<Req>,
+  trace: Trace,
+): Promise<Claims | string> {
+  const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse } = project;
+
+  // 1. Verify the token.
+  trace.enter('verifyToken');
+  const { sub, scopes, clientId, payload } = readPayload(
+    await verifyToken(credentials.token, { req, requestId, projectId }),
+  );
+  trace.sub = sub;
+  trace.clientId = clientId;
+
+  // 2. If it is bound, its sender must prove it.
+  const spendProof = involvesBinding(binding, credentials, payload)
+    ? await checkBinding(binding, credentials, payload, req, trace)
+    : undefined;
+
+  // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
+  checkScopes(scopes, project.requiredScopes);
+  const token = { sub, scopes: [...scopes], clientId, payload };
+  const context = { req, requestId, projectId, token };
+
+  // 4. It must still be active. Only then may its proof take room in the replay store.
+  if (isActive) {
+    trace.enter('isActive');
+    checkActive(await isActive(token, context));
+  }
+  if (spendProof) await spendProof();
+
+  // 5. Choose the claims.
+  let singles: readonly string[] | undefined;
+  if (requestedClaims) {
+    trace.enter('requestedClaims');
+    singles = readClaimNames(await requestedClaims(token, context));
+  }
+  const rules = selectRules(project.rules, scopes, singles);
+
+  // 6. Find the user, and release those claims.
+  trace.enter('findUser');
+  const user = readUser(
+    await findUser(sub, { req, requestId, projectId, token, claims: rules.map(({ name }) => name) }),
+  );
+  const claims = releaseClaims(sub, user, rules, (name) => trace.invalidClaims.push(name));
+
+  // 7. Give them the form that this client expects.
+  if (mapSubject) {
+    trace.enter('mapSubject');
+    claims.sub = readSubject(await mapSubject(token, context));
+  }
+  if (!jwtResponse) return claims;
+  trace.enter('jwtResponse');
+  return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
+}
+
+/** A token that lacks a required scope. It carries the whole list, for the challenge. */
+export class InsufficientScope extends Failure {
+  constructor(
+    readonly required: readonly string[],
+    missing: string,
+  ) {
+    super('insufficient_scope', `the token lacks the scope ${missing}`);
+  }
+}
+
+function checkScopes(granted: readonly string[], required: readonly string[]): void {
+  const missing = required.find((scope) => !granted.includes(scope));
+  if (missing !== undefined) throw new InsufficientScope(required, missing);
+}
+
+function checkActive(verdict: unknown): void {
+  if (verdict === true) return;
+  throw new InvalidTokenError(
+    `isActive returned ${verdict === false ? 'false' : `${typeOf(verdict)}, not true`}`,
+  );
+}
+
+function readClaimNames(names: unknown): readonly string[] | undefined {
+  if (names === undefined || names === null) return undefined;
+  if (!isTextList(names)) throw badReturn('requestedClaims', names, 'a list of claim names');
+  return names;
+}
+
+function readUser(user: unknown): object {
+  if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
+  if (!isObject(user)) throw badReturn('findUser', user, 'one record or null');
+  return user;
+}
+
+function readSubject(value: unknown): string {
+  const sub = readText(value);
+  if (sub === undefined) throw badReturn('mapSubject', value, 'non-empty text');
+  return sub;
+}
+
+/** Only `null` asks for JSON: a forgotten `return` must not send in the clear what was to be encrypted. */
+function readJwt(value: unknown): string | null {
+  if (value === null || (typeof value === 'string' && COMPACT_JWT.test(value))) return value;
+  throw badReturn('jwtResponse', value, 'a compact JWT or null');
+}

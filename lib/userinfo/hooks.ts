@@ -1,0 +1,50 @@
+// What a project supplies. `Req` is the web framework's request, which this layer only hands on.
+import type { Claims } from '../claims/map';
+import type { ScopeTable } from '../claims/scopes';
+import type { MaybePromise } from '../schema';
+import type { AccessToken } from './payload';
+
+/** What every hook is told. */
+export interface Context<Req> {
+  readonly req: Req;
+  readonly requestId: string;
+  readonly projectId: string | undefined;
+}
+
+/** What hooks are told once the token is accepted. */
+export interface AcceptedContext<Req> extends Context<Req> {
+  readonly token: AccessToken;
+}
+
+/** What `findUser` is told. */
+export interface LookupContext<Req> extends AcceptedContext<Req> {
+  /** The claims that may be released, apart from `sub`, so that a store can read only those. */
+  readonly claims: string[];
+}
+
+type Hook<Input, HookContext, Result> = (input: Input, context: HookContext) => MaybePromise<Result>;
+
+/** The options of one project. Every hook may return its value or a promise of it. */
+export interface ProjectHooks<Req> {
+  /**
+   * Returns the token's verified payload, or `null` to refuse it.
+   * The type allows `string` because jsonwebtoken's does; a string is answered with 500.
+   */
+  verifyToken: Hook<string, Context<Req>, object | string | null | undefined>;
+  /** Returns the user's claims, or nothing for a deleted or disabled user. Called on every request. */
+  findUser: Hook<string, LookupContext<Req>, object | null | undefined>;
+  /** Also serves `/v1/public/<projectId>/oauth2/userinfo`. */
+  projectId?: string | undefined;
+  /** Is the client still active, and the token not revoked? Called on every request. Only `true` passes. */
+  isActive?: Hook<AccessToken, AcceptedContext<Req>, boolean | null | undefined> | undefined;
+  /** The scope table. Default: `DEFAULT_SCOPES`. */
+  scopes?: ScopeTable | undefined;
+  /** The scopes that a token must have. Default: `['openid']`. */
+  requiredScopes?: readonly string[] | undefined;
+  /** Single claims granted through the `claims` parameter, limited to those that the scope table lists. */
+  requestedClaims?: Hook<AccessToken, AcceptedContext<Req>, readonly string[] | null | undefined> | undefined;
+  /** The `sub` to answer with, for pairwise subjects. `findUser` still gets the token's. */
+  mapSubject?: Hook<AccessToken, AcceptedContext<Req>, string> | undefined;
+  /** Returns a compact JWT to send as `application/jwt`, or `null` for JSON. */
+  jwtResponse?: Hook<Claims, AcceptedContext<Req>, string | null> | undefined;
+}

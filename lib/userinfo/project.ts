@@ -1,0 +1,47 @@
+import { compileScopes, DEFAULT_SCOPES, type RuleTable } from '../claims/scopes';
+import { option, optionChecker } from '../schema';
+import type { ProjectHooks } from './hooks';
+
+/** A project's options, checked and turned into values. */
+export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes'> {
+  readonly rules: RuleTable;
+  readonly requiredScopes: readonly string[];
+}
+
+/** The schemas of a project's options. */
+export const PROJECT_OPTIONS = {
+  verifyToken: option.hook,
+  findUser: option.hook,
+  projectId: option.text,
+  isActive: option.hook,
+  scopes: { type: 'object', description: "an object such as { email: ['email'] }" },
+  requiredScopes: {
+    type: 'array',
+    // A scope-token (RFC 6749 3.3), which is safe in a challenge.
+    items: { type: 'string', pattern: '^[!#-[\\]-~]+$' },
+    description: 'a list of scope names, without spaces, quotes or backslashes',
+  },
+  requestedClaims: option.hook,
+  mapSubject: option.hook,
+  jwtResponse: option.hook,
+};
+
+/** Makes the function that checks a project's options. `caller` is named in its errors. */
+export function projectCompiler<Req>(caller: string): (options: unknown) => Project<Req> {
+  const check = optionChecker<ProjectHooks<Req>>(caller, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
+  return (input) => {
+    const options = check(input);
+    // Read by name: a spread would drop an inherited `isActive`, and so switch revocation off.
+    return {
+      verifyToken: options.verifyToken,
+      findUser: options.findUser,
+      projectId: options.projectId,
+      isActive: options.isActive,
+      rules: compileScopes(options.scopes ?? DEFAULT_SCOPES, caller),
+      requiredScopes: [...(options.requiredScopes ?? ['openid'])],
+      requestedClaims: options.requestedClaims,
+      mapSubject: options.mapSubject,
+      jwtResponse: options.jwtResponse,
+    };
+  };
+}

@@ -1,0 +1,8 @@
+import { onTestFinished, vi } from 'vitest';
+
+/** Stops `Date` until the test ends, and returns the function that moves it. Timers and sockets stay real. */
+export function stopClock() {
+  vi.useFakeTimers({ toFake: ['Date'], now: Math.floor(Date.now() / 1000) * 1000 });
+  onTestFinished(() => void vi.useRealTimers());
+  return (ms) => vi.setSystemTime(Date.now() + ms);
+}

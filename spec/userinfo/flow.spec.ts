@@ -1,0 +1,120 @@
+import { describe, expect, it, vi } from 'vitest';
+import { DEFAULT_SCOPES } from '../../lib';
+import { JANE, JANE_CLAIMS, key, mount } from '../support/endpoint';
+
+const token = await key.sign();
+const answerFor = async (payload) => {
+  const { call, events } = await mount({ verifyToken: () => payload, findUser: () => JANE });
+  return { ...(await call({ token: 'opaque|1!' })), ...events[0] };
+};
+
+describe('a payload', () => {
+  it.each([
+    [{ scope: 'openid email', client_id: 'a', azp: 'x' }, 'a'],
+    [{ scope: ['openid', 'email'], azp: 'a', active: true, token_type: 'Bearer' }, 'a'],
+    [{ scp: 'openid email', appid: 'a', token_use: 'access' }, 'a'],
+    [{ scp: ['openid', 'email'], cid: 'a', typ: 'Bearer' }, 'a'],
+    [{ scope: 'openid email', scp: 'profile', client_id: 7 }, '7'],
+    [{ scope: null, scp: 'openid email', client_id: null, cnf: null, typ: null }, undefined],
+  ])('is read from %j', async (claims, clientId) => {
+    const answer = await answerFor({ sub: 42, ...claims });
+    expect(answer).toMatchObject({ status: 200, clientId, json: { sub: '42', email: JANE.email } });
+    expect(answer.json).not.toHaveProperty('name');
+  });
+
+  it.each([
+    ...[undefined, ' ', {}, 2 ** 53].map((sub) => [{ sub }, /no sub/]),
+    [{ scope: undefined }, /ID token/],
+    [{ scope: { openid: true } }, /scope is of the wrong type/],
+    [{ scope: ['openid', 1] }, /scope is of the wrong type/],
+    [{ client_id: ['u1'] }, /client_id is of the wrong type/],
+    ...[false, 'false', 0].map((active) => [{ active }, /active/]),
+    ...['id', 'refresh_token'].map((token_use) => [{ token_use }, /token_use is/]),
+    ...['ID', 'Refresh', 'Offline', 'Logout'].map((typ) => [{ typ }, /typ is/]),
+    [{ token_type: 'refresh_token' }, /token_type is/],
+    [{ client_id: 'u1' }, /machine/],
+    [{ sub: 'app@clients', azp: 'app' }, /machine/],
+    [{ aud: ['u1'] }, /machine/],
+    [{ cnf: { jkt: 'x' } }, /dpop is not set/],
+    [{ cnf: { 'x5t#S256': 'x' } }, /getClientCertificate is not set/],
+    ...[{}, { jwk: {} }, { jkt: 1 }, { jkt: 'x', kid: 'y' }, 'x', false].map((cnf) => [{ cnf }, /cnf holds/]),
+    [{ token_type: 'DPoP' }, /calls itself DPoP/],
+  ])('is refused with %j', async (claims, reason) => {
+    const answer = await answerFor({ sub: 'u1', scope: 'openid', ...claims });
+    expect(answer).toMatchObject({
+      status: 401,
+      error: 'invalid_token',
+      reason: expect.stringMatching(reason),
+    });
+  });
+});
+
+it('calls the hooks in order on every request, with their contexts', async () => {
+  const calls = [];
+  const payload = { sub: 'u1', scope: 'openid email', client_id: 'app' };
+  const results = {
+    verifyToken: payload,
+    isActive: true,
+    requestedClaims: ['name'],
+    findUser: JANE,
+    mapSubject: 'pairwise',
+    jwtResponse: null,
+  };
+  const hook =
+    (name) =>
+    async (input, { req, ...context }) => (calls.push([name, input, req.method, context]), results[name]);
+  const hooks = Object.fromEntries(Object.keys(results).map((name) => [name, hook(name)]));
+  const { call } = await mount({ ...hooks, projectId: 'p1', requestId: () => 'r1' });
+  await call({ token: 't' });
+  await call({ token: 't' });
+
+  const base = { requestId: 'r1', projectId: 'p1' };
+  const accepted = { sub: 'u1', scopes: ['openid', 'email'], clientId: 'app', payload };
+  const context = { ...base, token: accepted };
+  const expected = [
+    ['verifyToken', 't', 'GET', base],
+    ['isActive', accepted, 'GET', context],
+    ['requestedClaims', accepted, 'GET', context],
+    ['findUser', 'u1', 'GET', { ...context, claims: ['name', 'email', 'email_verified'] }],
+    ['mapSubject', accepted, 'GET', context],
+    ['jwtResponse', { ...JANE_CLAIMS, sub: 'pairwise' }, 'GET', context],
+  ];
+  expect(calls).toEqual([...expected, ...expected]);
+});
+
+it.each([{ isActive: () => false }, { requiredScopes: ['admin'] }])(
+  'looks no user up when %o refuses',
+  async (options) => {
+    const findUser = vi.fn();
+    await (await mount({ ...options, findUser })).call({ token });
+    expect(findUser).not.toHaveBeenCalled();
+  },
+);
+
+it('takes sub from the token, even where the table lists it', async () => {
+  const { call } = await mount({ scopes: { openid: ['sub'] }, findUser: () => ({ sub: 'other' }) });
+  expect((await call({ token })).json.sub).toBe('u1');
+});
+
+it('lets no hook widen the grant or change a later answer', async () => {
+  const isActive = (accepted) => {
+    accepted.scopes.push('phone');
+    Object.assign(accepted, { sub: 'other' });
+    Object.assign(accepted.payload, { sub: 'other', scope: 'openid phone' });
+    return true;
+  };
+  const findUser = (sub, { claims }) => (claims.push('password_hash'), JANE);
+  const { call } = await mount({ isActive, findUser, envelope: false });
+  for (let count = 0; count < 3; count++) expect((await call({ token })).json).toEqual(JANE_CLAIMS);
+});
+
+it('releases a requested claim only if the table lists it', async () => {
+  const { call } = await mount({ requestedClaims: () => ['phone_number', 'password_hash'], envelope: false });
+  expect((await call({ token })).json).toEqual({ ...JANE_CLAIMS, phone_number: JANE.phone_number });
+});
+
+it("awaits a query builder's thenable, and sends a custom big integer as text", async () => {
+  const findUser = () => ({ then: (resolve) => resolve({ org: { id: 2n ** 60n } }) });
+  const { call } = await mount({ findUser, scopes: { ...DEFAULT_SCOPES, openid: ['org'] } });
+  expect((await call({ token })).json.org).toEqual({ id: '1152921504606846976' });
+});
