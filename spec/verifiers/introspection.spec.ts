@@ -1,0 +1,153 @@
+import { expect, it } from 'vitest';
+import { createIntrospectionVerifier, InvalidTokenError, UnavailableError } from '../../lib';
+import { stopClock } from '../support/clock';
+import { mount } from '../support/endpoint';
+import { FAULTS, json, remoteServer } from '../support/remote';
+import { ISSUER, now } from '../support/tokens';
+
+const ACTIVE = {
+  active: true,
+  token_type: 'Bearer',
+  sub: 'u1',
+  client_id: 'app',
+  scope: 'openid',
+  aud: 'api',
+};
+const client = { clientId: 'my:id=é', clientSecret: 'a b+c%/&' };
+const token = 'opaque+token/&=';
+
+async function setUp(reply = json(ACTIVE), options = {}) {
+  const server = await remoteServer({ '/introspect': reply, '/moved': json(ACTIVE) });
+  const verify = createIntrospectionVerifier({ endpoint: `${server.url}/introspect`, ...client, ...options });
+  return { ...server, verify, endpoint: await mount({ verifyToken: verify }) };
+}
+
+it('form-encodes its credentials inside Basic', async () => {
+  const { verify, hits } = await setUp();
+  expect(await verify(token)).toEqual(ACTIVE);
+  expect(hits[0].headers.authorization).toBe(`Basic ${btoa('my%3Aid%3D%C3%A9:a+b%2Bc%25%2F%26')}`);
+  expect(hits[0].body).toBe('token=opaque%2Btoken%2F%26%3D&token_type_hint=access_token');
+});
+
+it('sends its credentials in the form instead, when told to', async () => {
+  const { verify, hits } = await setUp(undefined, { authMethod: 'client_secret_post' });
+  await verify(token);
+  expect(hits[0].headers).not.toHaveProperty('authorization');
+  const form = Object.fromEntries(new URLSearchParams(hits[0].body));
+  expect(form).toMatchObject({ token, client_id: client.clientId, client_secret: client.clientSecret });
+});
+
+it.each([
+  [{ token_type: 'access_token' }, {}],
+  [{ token_type: undefined }, { allowMissingTokenType: true }],
+  [
+    { iss: null, exp: null, nbf: null },
+    { issuer: ISSUER, audience: ['x', 'api'] },
+  ],
+])('accepts a reply with %o given %o', async (members, options) => {
+  const { endpoint } = await setUp(json({ ...ACTIVE, ...members }), options);
+  expect((await endpoint.call({ token })).status).toBe(200);
+});
+
+it.each([
+  [{ active: false }, {}, /not active/],
+  [{ token_type: undefined }, {}, /may be a refresh token/],
+  [{ token_type: null }, {}, /may be a refresh token/],
+  [{ token_type: 'refresh_token' }, { allowMissingTokenType: true }, /token_type is `refresh_token`/],
+  [{ token_use: 'refresh_token' }, {}, /token_use is/],
+  [{ typ: 'Refresh', token_type: undefined }, { allowMissingTokenType: true }, /typ is/],
+  [{ iss: 'other' }, { issuer: ISSUER }, /issuer is `other`/],
+  [{ aud: undefined }, { audience: 'api' }, /audience is missing/],
+  [{ exp: now() - 1 }, {}, /expired/],
+  [{ nbf: now() + 3600 }, {}, /nbf/],
+])('refuses a reply with %o given %o', async (members, options, reason) => {
+  const { verify } = await setUp(json({ ...ACTIVE, ...members }), options);
+  await expect(verify(token)).rejects.toMatchObject({
+    code: 'invalid_token',
+    message: expect.stringMatching(reason),
+  });
+});
+
+it.each([json({ error: 'unsupported_token_type' }, 400), json({}, 413)])(
+  'blames the caller for a token that the server will not look at (%#)',
+  async (reply) => expect((await setUp(reply)).verify(token)).rejects.toThrow(InvalidTokenError),
+);
+
+it.each([
+  ...FAULTS,
+  [
+    'an active that is text',
+    json({ ...ACTIVE, active: 'true' }),
+    /did not answer with an introspection reply/,
+  ],
+  ['a 401', json({ error: 'invalid_token' }, 401), /refused our client credentials/],
+  ['a 403', json({}, 403), /refused our client credentials/],
+  [
+    'invalid_client',
+    json({ error: 'invalid_client', error_description: token }, 400),
+    /refused our client credentials/,
+  ],
+  ['a 429', json(ACTIVE, 429), /answered 429/],
+])('answers 503 on %s, and recovers', async (_, fault, reason) => {
+  const { endpoint, routes } = await setUp(fault, { timeoutMs: 500, cacheTtlMs: 60_000 });
+  expect((await endpoint.call({ token })).status).toBe(503);
+  expect(endpoint.reason()).toMatch(reason);
+  expect(endpoint.reason()).not.toContain(token);
+  routes['/introspect'] = json(ACTIVE);
+  expect((await endpoint.call({ token })).status).toBe(200);
+});
+
+it('answers 503 when the server is down', async () => {
+  const { endpoint, close } = await setUp();
+  await close();
+  expect((await endpoint.call({ token })).status).toBe(503);
+  expect(endpoint.reason()).toMatch(/ECONNREFUSED/);
+});
+
+it('shares one request among concurrent calls for a token, and caches nothing by default', async () => {
+  const { verify, hits } = await setUp();
+  const [first, second] = await Promise.all([verify('a'), verify('a'), verify('b')]);
+  expect(first).not.toBe(second);
+  expect(hits).toHaveLength(2);
+  await verify('a');
+  expect(hits).toHaveLength(3);
+});
+
+it.each([
+  ['cacheTtlMs', 3600, 60_000],
+  ["the token's exp", 10, 10_000],
+])('reuses a reply until %s', async (_, lifetime, ms) => {
+  const advance = stopClock();
+  const { verify, routes } = await setUp(json({ ...ACTIVE, exp: now() + lifetime }), { cacheTtlMs: 60_000 });
+  (await verify(token)).sub = 'changed';
+  routes['/introspect'] = json({ active: false });
+  advance(ms - 1);
+  expect((await verify(token)).sub).toBe('u1');
+  advance(1);
+  await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+it('retries a failed discovery, and keeps a good one', async () => {
+  const { url, routes, hits } = await remoteServer({ '/introspect': json(ACTIVE) });
+  const verify = createIntrospectionVerifier({ issuer: url, ...client });
+  await expect(verify(token)).rejects.toThrow(UnavailableError);
+  routes['/.well-known/openid-configuration'] = json({
+    issuer: url,
+    introspection_endpoint: `${url}/introspect`,
+  });
+  await verify(token);
+  hits.length = 0;
+  await verify(token);
+  expect(hits.map((hit) => hit.url)).toEqual(['/introspect']);
+});
+
+it.each([
+  [{}, /"endpoint" or "issuer" is required/],
+  [{ endpoint: 'http://a.example' }, /"endpoint" takes an https URL/],
+  [{ issuer: 'a.example' }, /"issuer" takes an https URL/],
+  [{ issuer: ISSUER, clientSecret: undefined }, /"clientSecret" is required/],
+  [{ issuer: ISSUER, authMethod: 'basic' }, /"authMethod" takes/],
+  [{ issuer: ISSUER, cacheTtl: 1 }, /"cacheTtl" is unknown/],
+])('refuses the options %o', (options, message) => {
+  expect(() => createIntrospectionVerifier({ ...client, ...options })).toThrow(message);
+});

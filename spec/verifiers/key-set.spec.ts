@@ -1,0 +1,293 @@
+import { createServer } from 'node:http';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { createJwtVerifier, InvalidTokenError, UnavailableError } from '../../lib';
+import { stopClock } from '../support/clock';
+import { mount } from '../support/endpoint';
+import { start } from '../support/http';
+import { run } from '../support/process';
+import { FAULTS, json, keySet, remoteServer } from '../support/remote';
+import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, now, signUnchecked } from '../support/tokens';
+
+const [COOLDOWN, MAX_AGE, MAX_STALE] = [5000, 600_000, 3_600_000];
+const lasting = { exp: now() + 86_400 };
+const [old, next] = [makeKey(), makeKey()];
+const token = await old.sign(lasting);
+const junk = (kid) => `${encode({ alg: 'ES256', kid })}.${encode(accessClaims())}.AAAA`;
+const accepts = (verify, text = token) => expect(verify(text)).resolves.toMatchObject({ sub: 'u1' });
+
+async function setUp(handler = keySet(old), options = {}) {
+  const advance = stopClock();
+  const server = await remoteServer({ '/jwks': handler, '/moved': keySet(old) });
+  const verify = createJwtVerifier({
+    issuer: ISSUER,
+    audience: AUDIENCE,
+    jwksUri: `${server.url}/jwks`,
+    ...options,
+  });
+  const serve = (changed) => (server.routes['/jwks'] = changed);
+  /** Leaves the next fetch unanswered, and resolves to the function that answers it. */
+  const hold = () => new Promise((resolve) => serve((req, res) => resolve((reply) => reply(req, res))));
+  return { ...server, advance, verify, serve, hold };
+}
+
+it('makes one fetch for 200 concurrent requests on a cold start', async () => {
+  const { verify, hits } = await setUp();
+  const { call } = await mount({ verifyToken: verify });
+  const answers = await Promise.all(Array.from({ length: 200 }, () => call({ token })));
+  expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([200]));
+  expect(hits).toHaveLength(1);
+});
+
+it('makes one fetch per cooldown for 1,000 junk key ids', async () => {
+  const { verify, hits, advance } = await setUp();
+  for (let count = 0; count < 1000; count++) {
+    await expect(verify(junk(`junk-${count}`))).rejects.toThrow(InvalidTokenError);
+    advance(COOLDOWN / 250);
+  }
+  expect(hits).toHaveLength(4);
+  await accepts(verify);
+});
+
+it('answers for a known key while a junk one waits for its fetch', async () => {
+  const { verify, advance, hold } = await setUp();
+  await accepts(verify);
+  advance(COOLDOWN);
+  const held = hold();
+  const waiting = expect(verify(junk('junk'))).rejects.toThrow(InvalidTokenError);
+  const answer = await held;
+  await accepts(verify);
+  await accepts(verify, await old.sign({ jti: 'first seen' }));
+  answer(keySet(old));
+  await waiting;
+});
+
+it.each([
+  ['a new kid', next.jwk, {}],
+  ['the same kid', { ...next.jwk, kid: old.kid }, { kid: old.kid }],
+  ['no kid', next.bareJwk, { kid: undefined }],
+])('follows a rotation to %s after one cooldown, and drops the old key', async (_, jwk, header) => {
+  const { verify, advance, serve } = await setUp();
+  await accepts(verify);
+  serve(keySet(jwk));
+  advance(COOLDOWN);
+  await accepts(verify, await next.sign({}, header));
+  await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+it.each([MAX_AGE, -MAX_AGE])(
+  "refuses a withdrawn key's cached token once the clock has moved %i ms",
+  async (ms) => {
+    const { verify, advance, serve } = await setUp();
+    await accepts(verify);
+    serve(keySet(next));
+    await accepts(verify);
+    advance(ms);
+    await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+  },
+);
+
+it('does not take an early failure for an outage when the keys age', async () => {
+  const { verify, advance, serve } = await setUp();
+  await accepts(verify);
+  serve(json({}, 500));
+  advance(COOLDOWN);
+  await expect(verify(junk('junk'))).rejects.toThrow(UnavailableError);
+  serve(keySet(next));
+  advance(MAX_AGE);
+  await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+it('refreshes ahead of the maximum age without making anyone wait', async () => {
+  const { verify, advance, hold } = await setUp();
+  await accepts(verify);
+  advance(MAX_AGE - 1);
+  const held = hold();
+  await accepts(verify);
+  (await held)(keySet(next));
+  await accepts(verify, await next.sign());
+});
+
+it('obeys a maximum age that is shorter than the cooldown', async () => {
+  const { verify, advance, serve } = await setUp(undefined, { jwksMaxAgeMs: 100 });
+  await accepts(verify);
+  serve(keySet(next));
+  advance(100);
+  await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+describe.each([...FAULTS, ['a set without keys', keySet(), /no usable signing key/]])(
+  'on %s',
+  (_, fault, reason) => {
+    const options = { timeoutMs: 500 };
+
+    it('serves the last good keys through the stale window, then answers 503, and recovers', async () => {
+      const { verify, advance, serve, hits } = await setUp(undefined, options);
+      await accepts(verify);
+      serve(fault);
+      advance(MAX_AGE);
+      for (let count = 0; count < 20; count++) await accepts(verify, await old.sign({ jti: count }));
+      // It may be from a key that we could not fetch, so it is not the caller's fault.
+      await expect(verify(await next.sign())).rejects.toThrow(UnavailableError);
+      expect(hits).toHaveLength(2);
+
+      advance(MAX_STALE - 1);
+      await accepts(verify);
+      advance(1);
+      await expect(verify(token)).rejects.toThrow(UnavailableError);
+
+      serve(keySet(old));
+      advance(COOLDOWN);
+      await accepts(verify);
+    });
+
+    it('answers 503 with no keys yet, and does not ask again within the cooldown', async () => {
+      const { verify, hits } = await setUp(fault, options);
+      const endpoint = await mount({ verifyToken: verify });
+      for (let count = 0; count < 3; count++) expect((await endpoint.call({ token })).status).toBe(503);
+      expect(endpoint.reason()).toMatch(reason);
+      expect(hits).toHaveLength(1);
+    });
+  },
+);
+
+it('does not wait for a retry during an outage, and takes up its result', async () => {
+  const { verify, advance, serve, hold } = await setUp();
+  await accepts(verify);
+  serve(json({}, 500));
+  advance(MAX_AGE);
+  await accepts(verify);
+  advance(COOLDOWN);
+  const held = hold();
+  await accepts(verify);
+  (await held)(keySet(next));
+  await accepts(verify, await next.sign());
+  await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+it('rides out a refused connection', async () => {
+  const { verify, advance, close, url } = await setUp();
+  await accepts(verify);
+  await close();
+  advance(MAX_AGE);
+  await accepts(verify);
+  advance(MAX_STALE);
+  await expect(verify(token)).rejects.toThrow(/connection .* failed \(`ECONNREFUSED`\)/);
+  onTestFinished((await start(createServer(keySet(old)), Number(new URL(url).port))).close);
+  advance(COOLDOWN);
+  await accepts(verify);
+});
+
+it('times out an injected fetch that ignores its signal, and keeps the query out of the reason', async () => {
+  const options = {
+    jwksUri: 'https://a.example/keys?key=secret',
+    timeoutMs: 10,
+    fetch: () => new Promise(() => {}),
+  };
+  const { verify } = await setUp(undefined, options);
+  await expect(verify(token)).rejects.toThrow('`https://a.example/keys` timed out after 10 ms');
+});
+
+it('reads a key set that starts with a byte-order mark', async () => {
+  await accepts((await setUp((req, res) => res.end(`\ufeff${JSON.stringify({ keys: [old.jwk] })}`))).verify);
+});
+
+it.each(['jwksUri', 'jwks'])(
+  'never uses a malformed, weak or encryption key from %s, and keeps the rest',
+  async (source) => {
+    const [rsa, weak] = [makeKey('RS256'), makeKey('RS256', 'weak', 1024)];
+    const bad = [
+      weak.jwk,
+      { ...rsa.jwk, kid: 'use', use: 'enc' },
+      { ...rsa.jwk, kid: 'alg', alg: 'RSA-OAEP' },
+      { ...rsa.jwk, kid: 'ops', key_ops: ['encrypt'] },
+      { ...rsa.jwk, kid: 'exponent', e: 'AQ' },
+      { ...rsa.privateKey.export({ format: 'jwk' }), kid: 'private' },
+      { kty: 'oct', kid: 'oct', k: 'A'.repeat(43) },
+      { kty: 'RSA', kid: 'empty' },
+      { ...next.jwk, kid: 'curve', x: next.jwk.y },
+    ];
+    const jwks = { keys: [null, 'x', [], ...bad, old.jwk] };
+    const { verify } = await setUp(json(jwks), source === 'jwks' ? { jwks, jwksUri: undefined } : {});
+    await accepts(verify);
+    for (const { kid } of bad) {
+      const signed = signUnchecked(
+        accessClaims(),
+        { alg: 'RS256', kid },
+        (kid === 'weak' ? weak : rsa).privateKey,
+      );
+      await expect(verify(signed)).rejects.toThrow(/no usable RS256 key/);
+    }
+  },
+);
+
+it('leaves no timer that keeps the process alive', async () => {
+  const { url } = await remoteServer({ '/jwks': keySet(old) });
+  const options = { issuer: ISSUER, audience: AUDIENCE, jwksUri: `${url}/jwks`, timeoutMs: 2e9 };
+  const script = `require('./dist').createJwtVerifier(${JSON.stringify(options)})('${token}').then((p) => console.log(p.sub))`;
+  expect(await run(process.execPath, ['-e', script])).toBe('u1\n');
+});
+
+describe('discovery', () => {
+  const OPENID = '/tenant/.well-known/openid-configuration';
+
+  async function discovering(location, path = '/tenant') {
+    const advance = stopClock();
+    const server = await remoteServer({ '/a': keySet(old), '/b': keySet(next) });
+    const issuer = server.url + path;
+    const publish = (members) =>
+      (server.routes[location] = json({ issuer, jwks_uri: `${server.url}/a`, ...members }));
+    publish();
+    const fetch = vi.fn((url, init) =>
+      url.startsWith(server.url) ? globalThis.fetch(url, init) : Response.error(),
+    );
+    const verify = createJwtVerifier({ issuer: ['not a URL', issuer], audience: AUDIENCE, fetch });
+    return {
+      ...server,
+      advance,
+      publish,
+      verify,
+      fetch,
+      issuer,
+      token: await old.sign({ ...lasting, iss: issuer }),
+    };
+  }
+
+  it.each([
+    [OPENID, '/tenant'],
+    [OPENID, '/tenant/'],
+    ['/.well-known/openid-configuration', ''],
+    ['/.well-known/oauth-authorization-server/tenant', '/tenant'],
+  ])('finds %s for the issuer path "%s"', async (location, path) => {
+    const { verify, token } = await discovering(location, path);
+    await accepts(verify, token);
+  });
+
+  it.each([
+    [{ issuer: 'https://other.example' }, /metadata is for issuer `https:\/\/other.example`/],
+    [{ issuer: undefined }, /did not answer with issuer metadata/],
+    [{ jwks_uri: undefined }, /names no jwks_uri/],
+    [{ jwks_uri: 'http://keys.example/jwks' }, /jwks_uri is not an https URL/],
+  ])('refuses metadata with %o, and tries again later', async (members, reason) => {
+    const { verify, token, publish, advance, fetch } = await discovering(OPENID);
+    publish(members);
+    await expect(verify(token)).rejects.toMatchObject({
+      code: 'temporarily_unavailable',
+      message: expect.stringMatching(reason),
+    });
+    expect(fetch.mock.calls.filter(([url]) => !url.includes('.well-known'))).toEqual([]);
+    publish();
+    advance(COOLDOWN);
+    await accepts(verify, token);
+  });
+
+  it('follows a key set that moves, and remembers where it is while the metadata is down', async () => {
+    const { verify, token, publish, advance, routes, url, issuer } = await discovering(OPENID);
+    await accepts(verify, token);
+    publish({ jwks_uri: `${url}/b` });
+    advance(COOLDOWN);
+    await accepts(verify, await next.sign({ iss: issuer }));
+    Object.assign(routes, { [OPENID]: json({}, 500), '/b': keySet(old) });
+    advance(COOLDOWN);
+    await accepts(verify, token);
+  });
+});
