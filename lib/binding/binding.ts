@@ -106,6 +106,5 @@ async function spend({ replayKey, staleAt }: Proof, store: ReplayStore, trace: T
   if (typeof isFirst !== 'boolean') throw badReturn('dpop.replayStore.claim', isFirst, 'true or false');
   if (!isFirst) throw badProof('already used (jti)');
   // Slow hooks must not carry a replay past the time when the store forgets its first use.
-  if (Date.now() / 1000 > staleAt + CLOCK_SKEW_SECONDS)
-    throw badProof('became too old while it was being checked');
+  if (Date.now() / 1000 > staleAt) throw badProof('became too old while it was being checked');
 }
