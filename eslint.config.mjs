@@ -20,7 +20,7 @@ export default defineConfig(
     rules: { '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }] },
   },
   {
-    files: ['lib/**/*.ts', 'examples/**/*.ts'],
+    files: ['lib/**/*.ts', 'examples/**/*.mts'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   layers.slice(1, -1).map((layer, index) => {
