@@ -1,0 +1,116 @@
+// Each contestant makes a request handler. It imports only what it uses.
+import express from 'express';
+import { AUDIENCE, claimsOf, ISSUER, PATH, SCOPE, subOf, USER_COUNT, users } from './fixtures.mjs';
+
+const findUser = (sub) => users.get(sub);
+const SUB = subOf(0);
+
+function writeClaims(req, res) {
+  res.setHeader('Content-Type', 'application/json');
+  res.end(JSON.stringify(claimsOf(SUB)));
+}
+
+async function ours(jwksUri, verifierOptions) {
+  const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
+  const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri, ...verifierOptions });
+  return express().use(createUserInfoRouter({ verifyToken, findUser }));
+}
+
+export const contestants = {
+  floor: () => express().get(PATH, writeClaims),
+
+  ours: ({ jwksUri, cacheSize }) => ours(jwksUri, { cacheSize }),
+
+  bareHost: () => express().get('/other', writeClaims),
+
+  mountedHost: async ({ jwksUri }) => (await ours(jwksUri)).get('/other', writeClaims),
+
+  async projects({ jwksUri, count }) {
+    const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
+    const projects = new Map();
+    for (let index = 0; index < count; index++) {
+      const projectId = `project-live-${String(index).padStart(5, '0')}`;
+      const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: projectId, jwksUri });
+      projects.set(projectId, { projectId, verifyToken, findUser });
+    }
+    return express().use(
+      createUserInfoRouter({ resolveProject: ({ projectId }) => projects.get(projectId) }),
+    );
+  },
+
+  async oauth2JwtBearer({ jwksUri }) {
+    const { auth } = await import('express-oauth2-jwt-bearer');
+    const check = auth({ issuer: ISSUER, audience: AUDIENCE, jwksUri, tokenSigningAlg: 'RS256' });
+    return express().get(PATH, check, (req, res) => res.json(claimsOf(req.auth.payload.sub)));
+  },
+
+  async expressJwt({ jwksUri }) {
+    const [{ expressjwt }, { default: jwksRsa }] = await Promise.all([
+      import('express-jwt'),
+      import('jwks-rsa'),
+    ]);
+    const secret = jwksRsa.expressJwtSecret({
+      jwksUri,
+      cache: true,
+      rateLimit: true,
+      jwksRequestsPerMinute: 5,
+    });
+    const check = expressjwt({ secret, issuer: ISSUER, audience: AUDIENCE, algorithms: ['RS256'] });
+    return express().get(PATH, check, (req, res) => res.json(claimsOf(req.auth.sub)));
+  },
+
+  async fastJwt({ jwksUri }) {
+    const [{ createVerifier }, { default: jwksRsa }] = await Promise.all([
+      import('fast-jwt'),
+      import('jwks-rsa'),
+    ]);
+    const keys = jwksRsa({ jwksUri });
+    const verify = createVerifier({
+      key: async ({ header }) => (await keys.getSigningKey(header.kid)).getPublicKey(),
+      algorithms: ['RS256'],
+      allowedIss: ISSUER,
+      allowedAud: AUDIENCE,
+      cache: 10_000,
+    });
+    return express().get(PATH, async (req, res) => {
+      const { sub } = await verify(req.headers.authorization.slice('Bearer '.length));
+      res.json(claimsOf(sub));
+    });
+  },
+
+  /** Its route takes only its own opaque tokens, so it issues them too. */
+  async oidcProvider() {
+    const { default: Provider } = await import('oidc-provider');
+    // Its built-in adapter holds too few entries.
+    const adapter = () => {
+      const entries = new Map();
+      return { upsert: async (id, payload) => entries.set(id, payload), find: async (id) => entries.get(id) };
+    };
+    const provider = new Provider(ISSUER, {
+      adapter,
+      clients: [
+        { client_id: 'app', client_secret: 'secret', redirect_uris: ['https://app.example/callback'] },
+      ],
+      claims: { profile: ['name', 'given_name', 'family_name'], email: ['email', 'email_verified'] },
+      findAccount: (ctx, accountId) => ({ accountId, claims: () => claimsOf(accountId) }),
+      routes: { userinfo: PATH },
+      ttl: { AccessToken: 3600, Grant: 3600 },
+    });
+    const client = await provider.Client.find('app');
+    const tokens = [];
+    for (let index = 0; index < USER_COUNT; index++) {
+      const accountId = subOf(index);
+      const grant = new provider.Grant({ accountId, clientId: 'app' });
+      grant.addOIDCScope(SCOPE);
+      tokens.push(
+        await new provider.AccessToken({
+          accountId,
+          client,
+          grantId: await grant.save(),
+          scope: SCOPE,
+        }).save(),
+      );
+    }
+    return Object.assign(provider.callback(), { tokens });
+  },
+};

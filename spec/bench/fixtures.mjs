@@ -1,0 +1,28 @@
+export const ISSUER = 'https://login.example.com';
+export const AUDIENCE = 'my-api';
+export const SCOPE = 'openid profile email';
+export const PATH = '/oauth2/userinfo';
+export const USER_COUNT = 1000;
+
+export const subOf = (index) =>
+  `user-32fc5024-9c09-4da3-bd2e-${String(index % USER_COUNT).padStart(12, '0')}`;
+
+export const users = new Map(
+  Array.from({ length: USER_COUNT }, (_, index) => [
+    subOf(index),
+    {
+      name: 'Jane Doe',
+      given_name: 'Jane',
+      family_name: 'Doe',
+      email: `jane${index}@example.com`,
+      email_verified: true,
+      password_hash: 'x',
+    },
+  ]),
+);
+
+/** The claims that every contestant answers with. The peers get this hand-written pick in place of a mapper. */
+export function claimsOf(sub) {
+  const { name, given_name, family_name, email, email_verified } = users.get(sub);
+  return { sub, name, given_name, family_name, email, email_verified };
+}

@@ -1,0 +1,118 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { Agent, request } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { PATH } from './fixtures.mjs';
+import { jwksUri } from './issuer.mjs';
+
+const setting = (name, fallback) => Number(process.env[name] ?? fallback);
+export const ROUNDS = setting('BENCH_ROUNDS', 5);
+export const WARM_UP_SECONDS = setting('BENCH_WARM_UP', 20);
+export const MEASURE_SECONDS = setting('BENCH_SECONDS', 10);
+
+const [SERVER_CORE, LOAD_CORE] = ['0', '1'];
+const here = (file) => join(import.meta.dirname, file);
+const scratch = mkdtempSync(join(tmpdir(), 'userinfo-bench-'));
+process.on('exit', () => rmSync(scratch, { recursive: true }));
+
+/** Starts a contestant, pinned to the servers' core. */
+export async function startServer(options) {
+  const profile = process.env.BENCH_PROFILE
+    ? ['--cpu-prof', `--cpu-prof-dir=${process.env.BENCH_PROFILE}`]
+    : [];
+  const node = [
+    process.execPath,
+    '--expose-gc',
+    ...profile,
+    here('server.mjs'),
+    JSON.stringify({ jwksUri, ...options }),
+  ];
+  const child = spawn('taskset', ['-c', SERVER_CORE, ...node], {
+    env: { ...process.env, NODE_ENV: 'production' },
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+  });
+  let errors = '';
+  child.stderr.on('data', (chunk) => (errors += chunk));
+  const exited = once(child, 'exit');
+  const next = async () => {
+    const message = await Promise.race([once(child, 'message'), exited.then(() => undefined)]);
+    if (!message) throw new Error(`${options.contestant} exited:\n${errors}`);
+    return message[0];
+  };
+  const { port, tokens } = await next();
+  return {
+    port,
+    tokens,
+    ask: (question) => (child.send(question), next()),
+    stop: () => (child.disconnect(), exited),
+  };
+}
+
+/** Sends `count` requests from Node, and fails on any other status. */
+export async function sendEach({ port }, count, make, status = 200) {
+  const agent = new Agent({ keepAlive: true });
+  let sent = 0;
+  const sendUpTo = async (end) => {
+    while (sent < end) {
+      const { path = PATH, token, inForm } = make(sent++);
+      const headers = inForm
+        ? { 'content-type': 'application/x-www-form-urlencoded' }
+        : { authorization: `Bearer ${token}` };
+      const req = request({ host: '127.0.0.1', port, path, agent, headers, method: inForm ? 'POST' : 'GET' });
+      const [res] = await once(req.end(inForm ? `access_token=${token}` : undefined), 'response');
+      if (res.statusCode !== status) throw new Error(`expected ${status}, got ${res.statusCode}`);
+      await once(res.resume(), 'end');
+    }
+  };
+  // The first goes alone: many at once on a cold start would trip a peer's rate limit on key fetches.
+  await sendUpTo(1);
+  await Promise.all(Array.from({ length: 16 }, () => sendUpTo(count)));
+  agent.destroy();
+}
+
+/** Loads a server with wrk, pinned to the other core, and fails on any other status. */
+export async function load({ port }, requests, { seconds, status = 200, connections = 16 }) {
+  const file = join(scratch, String(port));
+  writeFileSync(file, requests.map(({ path = PATH, token }) => `${path} ${token}\n`).join(''));
+  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=10s', '-s', here('load.lua')];
+  const { stdout } = await promisify(execFile)('taskset', [
+    '-c',
+    LOAD_CORE,
+    ...wrk,
+    `http://127.0.0.1:${port}`,
+    '--',
+    file,
+    String(status),
+  ]);
+  const result = JSON.parse(stdout.trim().split('\n').at(-1));
+  if (result.failed > 0) throw new Error(`${result.failed} of ${result.requests} requests failed`);
+  return result;
+}
+
+/** Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round. */
+export async function race(entrants) {
+  const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
+  for (let round = 0; round < ROUNDS; round++) {
+    const running = await Promise.all(
+      Object.entries(entrants).map(async ([name, { requests, status, ...options }]) => {
+        const server = await startServer(options);
+        const all = requests ?? server.tokens.map((token) => ({ token }));
+        await sendEach(server, all.length, (index) => all[index], status);
+        return { name, server, run: (seconds) => load(server, all, { seconds, status }) };
+      }),
+    );
+    await Promise.all(running.map(({ run }) => run(WARM_UP_SECONDS)));
+    await Promise.all(
+      running.map(async ({ name, server, run }) => {
+        const before = await server.ask('cpuMicroseconds');
+        const { requests } = await run(MEASURE_SECONDS);
+        results[name].push(((await server.ask('cpuMicroseconds')) - before) / requests);
+      }),
+    );
+    await Promise.all(running.map(({ server }) => server.stop()));
+  }
+  return results;
+}

@@ -1,0 +1,39 @@
+// The keys, the key server and the tokens of a run.
+import { createPublicKey, createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import jwt from 'jsonwebtoken';
+import { AUDIENCE, ISSUER, SCOPE, subOf } from './fixtures.mjs';
+
+function makeKey(type, options) {
+  const privateKeyEncoding = { type: 'pkcs8', format: 'pem' };
+  return createPrivateKey(generateKeyPairSync(type, { ...options, privateKeyEncoding }).privateKey);
+}
+
+const keys = {
+  RS256: makeKey('rsa', { modulusLength: 2048 }),
+  ES256: makeKey('ec', { namedCurve: 'P-256' }),
+};
+const jwks = Object.entries(keys).map(([alg, key]) => ({
+  ...createPublicKey(key).export({ format: 'jwk' }),
+  ...{ alg, kid: alg, use: 'sig' },
+}));
+
+const server = createServer((req, res) =>
+  res.setHeader('Content-Type', 'application/json').end(JSON.stringify({ keys: jwks })),
+);
+await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+
+export const jwksUri = `http://127.0.0.1:${server.address().port}/jwks`;
+
+export function issue(index, { claims, algorithm = 'RS256', keyid = algorithm } = {}) {
+  const payload = {
+    iss: ISSUER,
+    aud: AUDIENCE,
+    sub: subOf(index),
+    client_id: 'app',
+    scope: SCOPE,
+    jti: randomUUID(),
+  };
+  return jwt.sign({ ...payload, ...claims }, keys[algorithm], { algorithm, keyid, expiresIn: '2h' });
+}

@@ -1,0 +1,24 @@
+// One contestant in its own process. It answers its parent's questions about CPU time and memory.
+import { createServer } from 'node:http';
+import { contestants } from './contestants.mjs';
+
+const { contestant, ...options } = JSON.parse(process.argv[2]);
+const handler = await contestants[contestant](options);
+const server = createServer(handler).listen(0, '127.0.0.1', () => {
+  process.send({ port: server.address().port, tokens: handler.tokens });
+});
+
+const answers = {
+  cpuMicroseconds() {
+    const { user, system } = process.cpuUsage();
+    return user + system;
+  },
+  heapBytes() {
+    globalThis.gc();
+    globalThis.gc();
+    const { heapUsed, external } = process.memoryUsage();
+    return heapUsed + external;
+  },
+};
+process.on('message', (question) => process.send(answers[question]()));
+process.on('disconnect', () => process.exit());
