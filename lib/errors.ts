@@ -55,6 +55,18 @@ export class Failure extends Error {
   }
 }
 
+/** Runs `work` with stack traces off. Anyone can cause a refusal, and its stack would cost more than a signature. */
+export function withoutStack<T>(work: () => T): T {
+  const limit = Error.stackTraceLimit;
+  // Unlike an assignment, this does not throw where the built-ins are frozen.
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  try {
+    return work();
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  }
+}
+
 /** The failure for a hook that returned something it may not. */
 export function badReturn(hook: string, value: unknown, expected: string): Failure {
   return new Failure('server_error', `${hook} returned ${typeOf(value)}, expected ${expected}`);

@@ -1,6 +1,6 @@
 import { type KeyObject, sign, verify } from 'node:crypto';
 import jwt from 'jsonwebtoken';
-import { InvalidTokenError } from './errors';
+import { InvalidTokenError, withoutStack } from './errors';
 import { type Algorithm, ED25519_ALGORITHMS, isOneOf } from './keys';
 import { isObject, type JsonObject } from './schema';
 
@@ -36,22 +36,24 @@ function parseObject(json: string, part: string): JsonObject {
 
 /** Checks a parsed JWS's signature and nothing else. The caller has made sure that the key fits the algorithm. */
 export function hasValidSignature(compact: string, algorithm: Algorithm, key: KeyObject): boolean {
-  try {
-    if (isOneOf(ED25519_ALGORITHMS, algorithm)) {
-      // jsonwebtoken has no EdDSA.
-      const end = compact.lastIndexOf('.');
-      return verify(
-        null,
-        Buffer.from(compact.slice(0, end)),
-        key,
-        Buffer.from(compact.slice(end + 1), 'base64url'),
-      );
-    }
-    jwt.verify(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
-    return true;
-  } catch {
-    return false;
+  if (isOneOf(ED25519_ALGORITHMS, algorithm)) {
+    // jsonwebtoken has no EdDSA.
+    const end = compact.lastIndexOf('.');
+    return verify(
+      null,
+      Buffer.from(compact.slice(0, end)),
+      key,
+      Buffer.from(compact.slice(end + 1), 'base64url'),
+    );
   }
+  return withoutStack(() => {
+    try {
+      jwt.verify(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
+      return true;
+    } catch {
+      return false;
+    }
+  });
 }
 
 /** Signs JSON text as it is. */

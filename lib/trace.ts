@@ -1,20 +1,44 @@
 import { UnavailableError } from './errors';
 
-/** How far one request has come. It names the hook at fault in a reason, and feeds `onResult`. */
+/** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
 export class Trace {
   /** The hook that is running, or that ran last. */
   step = 'the router';
-  /** Set when the deadline has passed and the request has been answered. */
-  isLate = false;
-  requestId: string | undefined;
   projectId: string | undefined;
   sub: string | undefined;
   clientId: string | undefined;
   readonly invalidClaims: string[] = [];
 
+  private timer: NodeJS.Timeout | undefined;
+  private lateness: UnavailableError | undefined;
+  private stopWaiting: ((error: Error) => void) | undefined;
+
   /** Call before each hook. It throws once the deadline has passed, so that no more work is started. */
   enter(step: string): void {
-    if (this.isLate) throw new UnavailableError('the deadline has passed');
+    if (this.lateness) throw this.lateness;
     this.step = step;
+  }
+
+  /** Starts the one deadline that the request's hooks share. */
+  startDeadline(timeoutMs: number): void {
+    this.timer = setTimeout(() => {
+      this.lateness = new UnavailableError(
+        `${this.step} was still running at the deadline of ${timeoutMs} ms`,
+      );
+      this.stopWaiting?.(this.lateness);
+    }, timeoutMs).unref();
+  }
+
+  /** Settles as `work` does, or rejects at the deadline. What `work` does after that is ignored. */
+  inTime<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.stopWaiting = reject;
+      work.then(resolve, reject);
+    });
+  }
+
+  /** Call once the answer is known. */
+  stopDeadline(): void {
+    clearTimeout(this.timer);
   }
 }

@@ -12,6 +12,9 @@ const MYSQL_ZERO_DATE = '1899-11-30';
 const DATE_TIME =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)? ?(?:Z|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
 
+/** Any other time of day may be a midnight that was moved to another zone, and so to another day. */
+const DAY_OR_ITS_MIDNIGHT = /^\d{4}-\d\d-\d\d([T ]00:00(:00(\.0+)?)? ?(Z|[+-]\d\d(:?\d\d)?)?)?$/i;
+
 /** Reads a time as whole seconds since 1970. Text without a zone is UTC, as SQLite writes it. */
 export function readTimestamp(value: unknown): number | undefined {
   const seconds = isDate(value) ? value.getTime() / 1000 : secondsOf(value);
@@ -23,11 +26,16 @@ export function readBirthdate(value: unknown): string | undefined {
   if (isDate(value)) return dayOf(value);
   const text = readText(value)?.trim() ?? '';
   if (text.length === 4) return /^(?!0000)\d{4}$/.test(text) ? text : undefined;
-  const parts = DATE_TIME.exec(text);
-  if (!parts || !isRealDay(Number(parts[1]), Number(parts[2]), Number(parts[3]))) return undefined;
-  // Any other time of day may be a midnight that was moved to another zone, and so to another day.
-  const isMidnight = parts[4] === undefined || /^.00:00(:00(\.0+)?)?(?![:.\d])/.test(text.slice(10));
-  return isMidnight ? text.slice(0, 10) : undefined;
+  if (!DAY_OR_ITS_MIDNIGHT.test(text)) return undefined;
+  const day = text.slice(0, 10);
+  return isRealDay(digits(day, 0, 4), digits(day, 5, 7), digits(day, 8, 10)) ? day : undefined;
+}
+
+function digits(text: string, start: number, end: number): number {
+  let number = 0;
+  for (let index = start; index < end; index++)
+    number = number * 10 + text.charCodeAt(index) - '0'.charCodeAt(0);
+  return number;
 }
 
 function isDate(value: unknown): value is Date {

@@ -4,6 +4,7 @@ import {
   DEFAULT_SCOPES,
   isTextList,
   type ScopeTable,
+  rulesOfScope,
   selectRules,
   splitScopes,
 } from './scopes';
@@ -74,13 +75,20 @@ export function mapScopesToClaims(
   if (options !== undefined) checkOptions(options);
 
   const table = compileScopes(options?.scopes ?? DEFAULT_SCOPES, 'mapScopesToClaims');
-  const rules = selectRules(
-    table,
-    typeof granted === 'string' ? splitScopes(granted) : granted,
-    options?.claims,
-  );
+  const rules =
+    typeof granted === 'string' && !options?.claims
+      ? rulesOfScope(table, granted)
+      : selectRules(table, typeof granted === 'string' ? splitScopes(granted) : granted, options?.claims);
   return releaseClaims(sub, user, rules, options?.onInvalidClaim);
 }
+
+/**
+ * Makes a plain object, no different from `{}` but for having room for twenty claims.
+ * V8 turns a literal that grows so far into a dictionary, which takes three times as long to fill.
+ */
+const RoomyObject = Object.assign(function () {}, {
+  prototype: Object.prototype,
+}) as unknown as new () => Claims;
 
 /** Applies rules to a record. Nothing else in the record is released. */
 export function releaseClaims(
@@ -89,7 +97,8 @@ export function releaseClaims(
   rules: readonly ClaimRule[],
   onInvalid: OnInvalidClaim | undefined,
 ): Claims {
-  const claims: Claims = { sub };
+  const claims = new RoomyObject();
+  claims.sub = sub;
   for (const rule of rules) {
     const value = rule.read(user as Fields, onInvalid);
     if (value !== undefined) claims[rule.name] = value;

@@ -38,12 +38,14 @@ export const ADDRESS_MEMBERS = [
   'country',
 ] as const;
 
+const ADDRESS_PATHS = ADDRESS_MEMBERS.map((member) => [member, `address.${member}`] as const);
+
 const address: Reader<Fields> = (name, value, onInvalid) => {
   const fields = object(name, value, onInvalid);
   if (!fields) return undefined;
   let members: Record<string, string> | undefined;
-  for (const member of ADDRESS_MEMBERS) {
-    const claim = text(`${name}.${member}`, fields[member], onInvalid);
+  for (const [member, path] of ADDRESS_PATHS) {
+    const claim = text(path, fields[member], onInvalid);
     if (claim !== undefined) (members ??= {})[member] = claim;
   }
   return members;

@@ -1,5 +1,5 @@
 import { type ClaimRule, ruleFor } from './rules';
-import { kindOf } from './values';
+import { isRecord } from './values';
 
 /** Which claims each scope releases. */
 export type ScopeTable = Readonly<Record<string, readonly string[]>>;
@@ -69,7 +69,7 @@ export function compileScopes(scopes: ScopeTable, caller: string): RuleTable {
   if (known) return known;
 
   const refuse = (problem: string): TypeError => new TypeError(`${caller}: option "scopes" ${problem}`);
-  if (kindOf(scopes) !== 'Object') throw refuse("takes an object such as { email: ['email'] }");
+  if (!isRecord(scopes)) throw refuse("takes an object such as { email: ['email'] }");
   const rules = new Map<string, ClaimRule>();
   const sharedRule = (name: string): ClaimRule => {
     if (RESERVED_NAMES.has(name))
@@ -112,4 +112,19 @@ export function selectRules(
     }
   }
   return selected;
+}
+
+const MAX_SELECTIONS = 64;
+const selections = new WeakMap<RuleTable, Map<string, readonly ClaimRule[]>>();
+
+/** {@link selectRules} for a `scope` value. An app sees few distinct ones, so the first few are remembered. */
+export function rulesOfScope(table: RuleTable, scope: string): readonly ClaimRule[] {
+  let known = selections.get(table);
+  if (!known) selections.set(table, (known = new Map<string, readonly ClaimRule[]>()));
+  let rules = known.get(scope);
+  if (!rules) {
+    rules = selectRules(table, splitScopes(scope));
+    if (known.size < MAX_SELECTIONS) known.set(scope, rules);
+  }
+  return rules;
 }

@@ -24,6 +24,11 @@ export function kindOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
+/** Whether a value is an object with fields, and not an array, a map, a date or the like. */
+export function isRecord(value: unknown): value is Fields {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
 /** Reads text, or a number or an id object as its text. */
 export function readText(value: unknown): string | undefined {
   switch (typeof value) {
@@ -81,7 +86,7 @@ export function readLocale(value: unknown): string | undefined {
 export function readObject(value: unknown): Fields | undefined {
   try {
     const parsed: unknown = typeof value === 'string' ? JSON.parse(value) : value;
-    return kindOf(parsed) === 'Object' ? (parsed as Fields) : undefined;
+    return isRecord(parsed) ? parsed : undefined;
   } catch {
     return undefined;
   }

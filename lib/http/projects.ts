@@ -12,12 +12,9 @@ export type FindProject = (
   trace: Trace,
 ) => Project<Request> | Promise<Project<Request>>;
 
-/** It captures nothing, because Express answers bad percent-encoding in a captured part with an HTML page. */
-export const PROJECT_PATH = /^\/v1\/public\/[^/]+\/oauth2\/userinfo\/?$/i;
-
 const compileResolved = projectCompiler<Request>("resolveProject's result");
 
-/** The id in a path that matches {@link PROJECT_PATH}. */
+/** The id in `/v1/public/<projectId>/oauth2/userinfo`. */
 export function projectIdOf(req: Request): string {
   try {
     return decodeURIComponent(req.path.split('/')[3] ?? '');

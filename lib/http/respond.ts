@@ -1,31 +1,35 @@
 import type { Request, Response } from 'express';
 import { type Claims, claimsToJson } from '../claims/map';
+import type { JsonObject } from '../schema';
 import { InsufficientScope } from '../userinfo/flow';
 import { ALLOWED_METHODS, type Answer } from './answers';
+import type { Headers } from './cors';
 import { schemeOf } from './credentials';
 import type { Endpoint } from './options';
+
+interface Content {
+  readonly type: string;
+  readonly body: string;
+  readonly requestId: string;
+}
 
 /** A response that is ready to be written. */
 export interface Reply {
   readonly status: number;
-  readonly headers?: Readonly<Record<string, string>> | undefined;
-  readonly content?: { readonly type: string; readonly body: string; readonly requestId: string };
+  readonly headers?: Readonly<Headers> | undefined;
+  readonly content?: Content;
 }
-
-const JSON_TYPE = 'application/json; charset=utf-8';
 
 /** The answer to OPTIONS. */
 export const PREFLIGHT: Reply = { status: 204, headers: { Allow: ALLOWED_METHODS } };
 
 /** The answer that carries claims, as JSON or as a JWT. */
-export function claimsReply({ envelope }: Endpoint, result: Claims | string, requestId: string): Reply {
-  if (typeof result === 'string')
-    return { status: 200, content: { type: 'application/jwt', body: result, requestId } };
-  if (envelope) {
-    result.request_id = requestId;
-    result.status_code = 200;
-  }
-  return { status: 200, content: { type: JSON_TYPE, body: claimsToJson(result), requestId } };
+export function claimsReply(endpoint: Endpoint, result: Claims | string, requestId: string): Reply {
+  const content =
+    typeof result === 'string'
+      ? { type: 'application/jwt', body: result, requestId }
+      : jsonContent(endpoint, result, 200, requestId);
+  return { status: 200, content };
 }
 
 /** The answer to a request that failed with `thrown`. */
@@ -37,35 +41,39 @@ export function errorReply(
   requestId: string,
 ): Reply {
   const { status, error, description } = answer;
-  const fields = { error, error_description: description };
-  const body = JSON.stringify(
-    endpoint.envelope ? { ...fields, status_code: status, request_id: requestId } : fields,
-  );
-  const content = { type: JSON_TYPE, body, requestId };
+  const fields: JsonObject = { error, error_description: description };
+  const content = jsonContent(endpoint, fields, status, requestId);
   if (!answer.challenge) return { status, headers: answer.headers, content };
 
   const scopes = thrown instanceof InsufficientScope ? thrown.required : undefined;
   const challenge = endpoint.challenge(answer, schemeOf(req, !!endpoint.binding.dpop), scopes);
-  return { status, headers: { ...answer.headers, 'WWW-Authenticate': challenge }, content };
+  return { status, headers: { 'WWW-Authenticate': challenge }, content };
+}
+
+function jsonContent({ envelope }: Endpoint, fields: JsonObject, status: number, requestId: string): Content {
+  if (envelope) {
+    fields.request_id = requestId;
+    fields.status_code = status;
+  }
+  return { type: 'application/json; charset=utf-8', body: claimsToJson(fields), requestId };
 }
 
 /** Writes every response. `res.json` would add an ETag, answer 304, and obey the host's `json replacer`. */
 export function send(
   { cors }: Endpoint,
-  req: Request,
+  method: string,
   res: Response,
-  { status, headers, content }: Reply,
+  { status, headers: own, content }: Reply,
 ): void {
-  res.statusCode = status;
-  res.removeHeader('ETag');
-  res.setHeader('Cache-Control', 'no-store');
-  res.setHeader('X-Content-Type-Options', 'nosniff');
-  cors?.(req, res);
-  if (headers) for (const [name, value] of Object.entries(headers)) res.setHeader(name, value);
+  const headers: Headers = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
   if (content) {
-    res.setHeader('X-Request-Id', content.requestId);
-    res.setHeader('Content-Type', content.type);
-    res.setHeader('Content-Length', Buffer.byteLength(content.body));
+    headers['Content-Type'] = content.type;
+    headers['Content-Length'] = String(Buffer.byteLength(content.body));
+    headers['X-Request-Id'] = content.requestId;
   }
-  res.end(req.method === 'HEAD' ? undefined : content?.body);
+  const preset = res.getHeaderNames();
+  if (preset.includes('etag')) res.removeHeader('etag');
+  cors?.(headers, res, preset, method === 'OPTIONS');
+  res.writeHead(status, own ? Object.assign(headers, own) : headers);
+  res.end(method === 'HEAD' ? undefined : content?.body);
 }

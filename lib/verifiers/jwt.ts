@@ -1,4 +1,4 @@
-import { InvalidTokenError, quote } from '../errors';
+import { InvalidTokenError, quote, withoutStack } from '../errors';
 import { hasValidSignature, parseJws } from '../jws';
 import { type Algorithm, isOneOf } from '../keys';
 import type { JsonObject } from '../schema';
@@ -10,7 +10,6 @@ import {
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
-  type TokenPayload,
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
@@ -41,27 +40,35 @@ export function createJwtVerifier(
   const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
   const cache = cacheSize > 0 ? createTokenCache<{ issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
 
-  async function verify(token: string): Promise<TokenPayload> {
-    if (!token.includes('.')) {
-      throw new InvalidTokenError('not a JWT; an opaque token needs createIntrospectionVerifier');
-    }
-    const { header, payload, payloadJson } = parseJws(token);
-    const issuer = issuers.get(payload.iss);
-    if (!issuer) throw wrongIssuer(payload.iss, names);
-    const keys = await checkSignature(token, readHeader(header, issuer), issuer);
-    checkAudience(payload.aud, issuer.audiences);
-    checkLifetime(payload, issuer);
-    if (issuer.cacheSize > 0) cache?.set(token, payloadJson, { issuer, keys });
-    return payload;
-  }
-
   return async (token) => {
     checkTokenSize(token);
     const cached = cache?.get(token);
-    // Of the checks above, only the keys and the time can change.
-    if (!cached || cached.proof.keys !== cached.proof.issuer.keySet.held()) return await verify(token);
-    const payload = copyPayload(cached.payloadJson);
-    checkLifetime(payload, cached.proof.issuer);
+    if (cached && cached.proof.keys === cached.proof.issuer.keySet.held()) {
+      // Of the checks below, only those of the keys and of the time can change.
+      const payload = copyPayload(cached.payloadJson);
+      checkLifetime(payload, cached.proof.issuer);
+      return payload;
+    }
+
+    if (!token.includes('.')) {
+      throw new InvalidTokenError('not a JWT; an opaque token needs createIntrospectionVerifier');
+    }
+    const { header: fields, payload, payloadJson } = parseJws(token);
+    const issuer = issuers.get(payload.iss);
+    if (!issuer) throw wrongIssuer(payload.iss, names);
+    const header = readHeader(fields, issuer);
+
+    let keys = issuer.keySet.held() ?? (await issuer.keySet.load());
+    if (!isSignedBy(keys, token, header)) {
+      // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
+      const fresh = await issuer.keySet.refetch();
+      if (fresh === keys || !isSignedBy(fresh, token, header)) throw badSignature(fresh, header);
+      keys = fresh;
+    }
+
+    checkAudience(payload.aud, issuer.audiences);
+    checkLifetime(payload, issuer);
+    if (issuer.cacheSize > 0) cache?.set(token, payloadJson, { issuer, keys });
     return payload;
   };
 }
@@ -76,20 +83,17 @@ function readHeader({ alg, typ, kid }: JsonObject, { algorithms }: Issuer): Head
   return { alg, kid: kid === '' ? undefined : kid };
 }
 
-/** Returns the key set that verified the token. */
-async function checkSignature(token: string, header: Header, { keySet }: Issuer): Promise<Keys> {
-  const verifies = (keys: Keys): boolean =>
-    candidates(keys, header).some(({ key }) => hasValidSignature(token, header.alg, key));
+function isSignedBy(keys: Keys, token: string, header: Header): boolean {
+  return candidates(keys, header).some(({ key }) => hasValidSignature(token, header.alg, key));
+}
 
-  const held = keySet.held() ?? (await keySet.load());
-  if (verifies(held)) return held;
-  // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
-  const fresh = await keySet.refetch();
-  if (fresh !== held && verifies(fresh)) return fresh;
-
-  if (candidates(fresh, header).length > 0) throw new InvalidTokenError('the signature is not valid');
-  const kid = header.kid === undefined ? '' : ` with kid ${quote(header.kid)}`;
-  throw new InvalidTokenError(`the issuer has no usable ${header.alg} key${kid}`);
+function badSignature(keys: Keys, header: Header): InvalidTokenError {
+  const { alg, kid } = header;
+  const reason =
+    candidates(keys, header).length > 0
+      ? 'the signature is not valid'
+      : `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}`;
+  return withoutStack(() => new InvalidTokenError(reason));
 }
 
 function candidates(keys: Keys, { alg, kid }: Header): Keys {

@@ -59,21 +59,22 @@ const sections = {
     ),
 
   junk() {
-    const signatureOf = (index) => requests[(index + 1) % USER_COUNT].token.split('.')[2];
+    // More tokens than the default cache holds, so each is verified, stored and evicted before its next turn.
+    const valid = times(12_000, (index) => ({ token: issue(index) }));
+    const signatureOf = (index) => valid[(index + 1) % valid.length].token.split('.')[2];
     const junk = {
       'random text': () => randomBytes(500).toString('base64url'),
       'unknown kid': (index) => issue(index, { keyid: `junk-${index}` }),
-      'forged signature': (index) => requests[index].token.replace(/[^.]+$/, signatureOf(index)),
+      'forged signature': (index) => valid[index].token.replace(/[^.]+$/, signatureOf(index)),
     };
     const entrant = (make) => ({
       contestant: 'ours',
       status: 401,
-      requests: times(USER_COUNT, (index) => ({ token: make(index) })),
+      requests: times(valid.length, (index) => ({ token: make(index) })),
     });
     return compare(
       {
-        // Half as many places as tokens, so each is verified, stored and evicted before its next turn.
-        'first-seen token': { contestant: 'ours', cacheSize: USER_COUNT / 2, requests },
+        'first-seen token': { contestant: 'ours', requests: valid },
         ...Object.fromEntries(Object.entries(junk).map(([name, make]) => [name, entrant(make)])),
       },
       Object.keys(junk).map((name) => [name, 'first-seen token', atMost(1)]),

@@ -1,0 +1,139 @@
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { ROOT, run } from '../support/process';
+
+const NAME = 'express-oidc-userinfo';
+const scratch = mkdtempSync(join(tmpdir(), 'userinfo-package-'));
+const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+let tarball;
+
+async function install(folder, ...packages) {
+  const cwd = join(scratch, folder);
+  mkdirSync(cwd);
+  writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
+  await run('npm', ['install', '--prefer-offline', ...packages], { cwd });
+  return cwd;
+}
+
+const node = (cwd, ...args) => run(process.execPath, args, { cwd });
+
+const REQUIRE = `
+  const express = require('express');
+  const { createUserInfoRouter, createJwtVerifier } = require('${NAME}');
+  const { mapScopesToClaims } = require('${NAME}/mapper');
+  const { createTestIssuer } = require('${NAME}/testing');`;
+const IMPORT = REQUIRE.replace(/const (.*) = require\((.*)\)/g, 'import $1 from $2');
+
+const READ_CLAIMS = `
+  async function readClaims() {
+    const { issuer, audience, jwks, issueToken } = createTestIssuer();
+    const app = express().get('/jwks', (req, res) => res.json(jwks));
+    const server = app.listen(0, '127.0.0.1');
+    await new Promise((resolve) => server.on('listening', resolve));
+    const url = 'http://127.0.0.1:' + server.address().port;
+    const verifyToken = createJwtVerifier({ issuer, audience, jwksUri: url + '/jwks' });
+    app.use(createUserInfoRouter({ verifyToken, findUser: () => ({ name: 'Jane' }), envelope: false }));
+    const headers = { authorization: 'Bearer ' + issueToken({ scope: 'openid profile' }) };
+    const text = await (await fetch(url + '/oauth2/userinfo', { headers })).text();
+    server.close().closeAllConnections();
+    return text;
+  }`;
+const CLAIMS = '{"sub":"test-user","name":"Jane"}';
+
+const serve = (cwd, type, imports) =>
+  node(cwd, `--input-type=${type}`, '-e', `${imports}${READ_CLAIMS} readClaims().then(console.log)`);
+
+beforeAll(async () => {
+  await run('npm', ['pack', '--pack-destination', scratch]);
+  tarball = join(scratch, readdirSync(scratch)[0]);
+});
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+it('is clean under publint and attw', async () => {
+  expect(await run(tool('publint'), [tarball, '--strict'])).toContain('All good');
+  expect(await run(tool('attw'), [tarball])).toContain('No problems found');
+});
+
+describe.each([4, 5])('installed from its tarball beside Express %i', (major) => {
+  let cwd;
+  beforeAll(async () => {
+    cwd = await install(
+      `express${major}`,
+      tarball,
+      `express@${major}`,
+      `@types/express@${major}`,
+      '@types/node@20',
+      'jose@6',
+    );
+  });
+
+  it.each([
+    ['commonjs', REQUIRE],
+    ['module', IMPORT],
+  ])('serves a request as %s', async (type, imports) =>
+    expect(await serve(cwd, type, imports)).toBe(`${CLAIMS}\n`),
+  );
+
+  it('works under a default Jest', async () => {
+    const tests = `
+      test('router', async () => expect(await readClaims()).toBe('${CLAIMS}'));
+      test('mapper', () => expect(mapScopesToClaims({ sub: 1 }, '')).toEqual({ sub: '1' }));`;
+    writeFileSync(join(cwd, 'userinfo.test.js'), REQUIRE + READ_CLAIMS + tests);
+    expect(await run(tool('jest'), ['--no-colors'], { cwd })).toMatch(/2 passed, 2 total/);
+  });
+
+  it("takes a user's own types without a cast", async () => {
+    cpSync(join(ROOT, 'spec/package/consumer.mts'), join(cwd, 'consumer.mts'));
+    const flags = '--noEmit --strict --exactOptionalPropertyTypes --module node16 --types node'.split(' ');
+    expect(await run(tool('tsc'), [...flags, 'consumer.mts'], { cwd })).toBe('');
+  });
+
+  it('ships the OpenAPI description, and no source or specs', () => {
+    const files = readdirSync(join(cwd, 'node_modules', NAME), { recursive: true });
+    expect(files).toContain(join('docs', 'openapi.json'));
+    expect(files.filter((file) => /^(lib|spec|examples)\b/.test(file))).toEqual([]);
+  });
+
+  it('exports the public names and no others', async () => {
+    const namesOf = async (entry) =>
+      (await node(cwd, '-p', `Object.keys(require('${entry}')).join()`)).trim().split(',').sort();
+    const mapper = ['DEFAULT_SCOPES', 'OIDC_SCOPES', 'mapScopesToClaims'];
+    const factories = [
+      'createUserInfoRouter',
+      'createJwtVerifier',
+      'createIntrospectionVerifier',
+      'createJwtSigner',
+    ];
+    const rest = ['InvalidTokenError', 'UnavailableError', 'userInfoResponseSchema', 'errorResponseSchema'];
+    expect(await namesOf(NAME)).toEqual([...mapper, ...factories, ...rest].sort());
+    expect(await namesOf(`${NAME}/mapper`)).toEqual(mapper);
+    expect(await namesOf(`${NAME}/testing`)).toEqual(['createTestIssuer']);
+  });
+
+  it('loads no package and no Node module for the mapper', async () => {
+    const script = `
+      const { prototype } = require('node:module'), load = prototype.require, asked = [];
+      prototype.require = function (id) { asked.push(id); return load.call(this, id); };
+      require('${NAME}/mapper');
+      asked.filter((id) => !id.startsWith('./')).join()`;
+    expect(await node(cwd, '-p', script)).toBe(`${NAME}/mapper\n`);
+  });
+});
+
+it('builds itself when it is installed from a git URL', async () => {
+  const repository = join(scratch, 'repository');
+  const isSource = (path) => !/^(node_modules|dist|\.git)$/.test(path.slice(ROOT.length));
+  cpSync(ROOT, repository, { recursive: true, filter: isSource });
+  for (const command of [
+    'init',
+    'add .',
+    '-c user.name=spec -c user.email=spec@example.com commit -m source',
+  ]) {
+    await run('git', command.split(' '), { cwd: repository });
+  }
+  const cwd = await install('from-git', `git+${pathToFileURL(repository)}`, 'express');
+  expect(await serve(cwd, 'commonjs', REQUIRE)).toBe(`${CLAIMS}\n`);
+});
