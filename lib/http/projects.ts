@@ -12,6 +12,8 @@ export type FindProject = (
   trace: Trace,
 ) => Project<Request> | Promise<Project<Request>>;
 
+const INHERITED_NAMES = new Set(Object.getOwnPropertyNames(Object.prototype));
+
 const compileResolved = projectCompiler<Request>("resolveProject's result");
 
 /** The id in `/v1/public/<projectId>/oauth2/userinfo`. */
@@ -67,7 +69,7 @@ function compile(options: object): Project<Request> {
 
 /** `constructor` would find something in any plain object, and a NUL makes PostgreSQL throw. */
 function isSafeKey(key: string): boolean {
-  return !(key in Object.prototype) && !/\p{Cc}/u.test(key);
+  return !INHERITED_NAMES.has(key) && !/\p{Cc}/u.test(key);
 }
 
 function notFound(projectId: string | undefined, hostname?: string): Failure {

@@ -11,7 +11,7 @@ import {
   showUrl,
   unusableReply,
 } from './remote';
-import { copyPayload, createTokenCache, DEFAULT_CACHE_SIZE } from './token-cache';
+import { type CachedToken, copyPayload, DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
   AUDIENCE_OPTION,
   checkAudience,
@@ -85,7 +85,9 @@ export function createIntrospectionVerifier(options: IntrospectionVerifierOption
   const audiences = audience ? toList(audience) : undefined;
   const findEndpoint = endpointFinder(settings);
   const cache =
-    cacheTtlMs > 0 ? createTokenCache<{ from: number; until: number }>(DEFAULT_CACHE_SIZE) : undefined;
+    cacheTtlMs > 0
+      ? new TokenCache<CachedToken & { from: number; until: number }>(DEFAULT_CACHE_SIZE)
+      : undefined;
   const running = new Map<string, Promise<string>>();
 
   async function introspect(token: string): Promise<string> {
@@ -104,17 +106,21 @@ export function createIntrospectionVerifier(options: IntrospectionVerifierOption
     if (exp !== undefined) checkExpiry(exp, 0);
     checkNotBefore(nbf, NBF_TOLERANCE_SECONDS);
 
-    const json = JSON.stringify(reply);
-    cache?.set(token, json, { from, until: Math.min(from + cacheTtlMs, Number(exp ?? Infinity) * 1000) });
-    return json;
+    const payloadJson = JSON.stringify(reply);
+    cache?.add({
+      token,
+      payloadJson,
+      from,
+      until: Math.min(from + cacheTtlMs, Number(exp ?? Infinity) * 1000),
+    });
+    return payloadJson;
   }
 
   return async (token) => {
     checkTokenSize(token);
     const cached = cache?.get(token);
     const now = Date.now();
-    if (cached && now >= cached.proof.from && now < cached.proof.until)
-      return copyPayload(cached.payloadJson);
+    if (cached && now >= cached.from && now < cached.until) return copyPayload(cached.payloadJson);
     const pending = running.get(token) ?? introspect(token).finally(() => running.delete(token));
     running.set(token, pending);
     return copyPayload(await pending);

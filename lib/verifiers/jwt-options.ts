@@ -4,7 +4,7 @@ import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS, isOneOf, tryImp
 import { option, optionChecker, optionError, toList } from '../schema';
 import { discover } from './discovery';
 import { fetchJwks, JWKS_SCHEMA, readJwks, usableKey } from './jwks';
-import { fixedKeySet, type Keys, type KeySet, remoteKeySet } from './key-set';
+import { fixedKeySet, type Keys, type KeySet, RemoteKeySet } from './key-set';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
@@ -117,11 +117,8 @@ function keySetOf(
     throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
 
   if (source === undefined || source === 'jwksUri') {
-    return remoteKeySet(keyFetcher(options, names), {
-      maxAgeMs: options.jwksMaxAgeMs ?? 600_000,
-      cooldownMs: options.jwksCooldownMs ?? 5000,
-      maxStaleMs: options.jwksMaxStaleMs ?? 3_600_000,
-    });
+    const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
+    return new RemoteKeySet(keyFetcher(options, names), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
   }
 
   const keys = givenKeys(options);

@@ -4,7 +4,7 @@ import { type Algorithm, isOneOf } from '../keys';
 import type { JsonObject } from '../schema';
 import { compileIssuers, type Issuer, type JwtVerifierOptions } from './jwt-options';
 import type { Keys } from './key-set';
-import { copyPayload, createTokenCache } from './token-cache';
+import { type CachedToken, copyPayload, TokenCache } from './token-cache';
 import {
   checkAudience,
   checkExpiry,
@@ -38,15 +38,16 @@ export function createJwtVerifier(
   const issuers = compileIssuers(options);
   const names = [...issuers.keys()] as string[];
   const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
-  const cache = cacheSize > 0 ? createTokenCache<{ issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
+  const cache =
+    cacheSize > 0 ? new TokenCache<CachedToken & { issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
 
   return async (token) => {
     checkTokenSize(token);
     const cached = cache?.get(token);
-    if (cached && cached.proof.keys === cached.proof.issuer.keySet.held()) {
+    if (cached && cached.keys === cached.issuer.keySet.held()) {
       // Of the checks below, only those of the keys and of the time can change.
       const payload = copyPayload(cached.payloadJson);
-      checkLifetime(payload, cached.proof.issuer);
+      checkLifetime(payload, cached.issuer);
       return payload;
     }
 
@@ -68,7 +69,7 @@ export function createJwtVerifier(
 
     checkAudience(payload.aud, issuer.audiences);
     checkLifetime(payload, issuer);
-    if (issuer.cacheSize > 0) cache?.set(token, payloadJson, { issuer, keys });
+    if (issuer.cacheSize > 0) cache?.add({ token, payloadJson, issuer, keys });
     return payload;
   };
 }

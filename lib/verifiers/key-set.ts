@@ -13,13 +13,6 @@ export interface KeySet {
   load(): Promise<Keys>;
 }
 
-/** The times that govern a fetched key set. */
-export interface KeySetTimes {
-  readonly maxAgeMs: number;
-  readonly cooldownMs: number;
-  readonly maxStaleMs: number;
-}
-
 /** A refresh starts in the background at this share of the maximum age, so that steady traffic never waits for one. */
 const REFRESH_AT = 0.9;
 
@@ -30,64 +23,73 @@ export function fixedKeySet(keys: Keys): KeySet {
 }
 
 /** A key set that is fetched on demand, one fetch at a time. It sets no timer: requests drive it. */
-export function remoteKeySet(
-  fetchKeys: () => Promise<Keys>,
-  { maxAgeMs, cooldownMs, maxStaleMs }: KeySetTimes,
-): KeySet {
-  let keys: Keys | undefined;
-  let fetchedAt = -Infinity;
+export class RemoteKeySet implements KeySet {
+  private keys: Keys | undefined;
+  private fetchedAt = -Infinity;
   /** The latest fetch, whether it is running, has succeeded or has failed. */
-  let latest: Promise<Keys> | undefined;
-  let isRunning = false;
-  let failedAt: number | undefined;
+  private latest: Promise<Keys> | undefined;
+  private isRunning = false;
+  /** When the latest fetch to end failed, if it did. */
+  private failedAt: number | undefined;
 
-  async function runFetch(): Promise<Keys> {
-    isRunning = true;
-    try {
-      const fresh = await fetchKeys();
-      if (!keys || !areSameKeys(keys, fresh)) keys = fresh;
-      fetchedAt = Date.now();
-      failedAt = undefined;
-      return keys;
-    } catch (error) {
-      failedAt = Date.now();
-      throw error;
-    } finally {
-      isRunning = false;
-    }
-  }
+  constructor(
+    private readonly fetchKeys: () => Promise<Keys>,
+    private readonly maxAgeMs: number,
+    private readonly cooldownMs: number,
+    private readonly maxStaleMs: number,
+  ) {}
 
-  const isDue = (): boolean => since(fetchedAt) >= maxAgeMs * REFRESH_AT;
-  const staleKeys = (): Keys | undefined => (since(fetchedAt) < maxAgeMs + maxStaleMs ? keys : undefined);
-
-  function refetch(): Promise<Keys> {
-    const mayFetch =
-      failedAt === undefined ? isDue() || since(fetchedAt) >= cooldownMs : since(failedAt) >= cooldownMs;
-    if (!latest || (mayFetch && !isRunning)) latest = runFetch();
-    return latest;
-  }
-
-  function held(): Keys | undefined {
-    if (!isDue()) return keys;
+  held(): Keys | undefined {
+    if (!this.isDue()) return this.keys;
     // Past their age, keys serve without waiting only once a refresh that was due has failed.
-    const isIssuerDown = failedAt !== undefined && failedAt - fetchedAt >= maxAgeMs * REFRESH_AT;
-    const usable = since(fetchedAt) < maxAgeMs || isIssuerDown ? staleKeys() : undefined;
+    const isIssuerDown =
+      this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT;
+    const usable = since(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
     // A failure stays in `latest`, and is reported to the first request that these keys cannot serve.
-    if (usable) refetch().catch(() => undefined);
+    if (usable) this.refetch().catch(() => undefined);
     return usable;
   }
 
-  async function load(): Promise<Keys> {
+  refetch(): Promise<Keys> {
+    const isCool = since(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
+    const mayFetch = isCool || (this.failedAt === undefined && this.isDue());
+    if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
+    return this.latest;
+  }
+
+  async load(): Promise<Keys> {
     try {
-      return await refetch();
+      return await this.refetch();
     } catch (error) {
-      const stale = staleKeys();
+      const stale = this.lastGoodKeys();
       if (!stale) throw error;
       return stale;
     }
   }
 
-  return { held, refetch, load };
+  private isDue(): boolean {
+    return since(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT;
+  }
+
+  private lastGoodKeys(): Keys | undefined {
+    return since(this.fetchedAt) < this.maxAgeMs + this.maxStaleMs ? this.keys : undefined;
+  }
+
+  private async runFetch(): Promise<Keys> {
+    this.isRunning = true;
+    try {
+      const fresh = await this.fetchKeys();
+      if (!this.keys || !areSameKeys(this.keys, fresh)) this.keys = fresh;
+      this.fetchedAt = Date.now();
+      this.failedAt = undefined;
+      return this.keys;
+    } catch (error) {
+      this.failedAt = Date.now();
+      throw error;
+    } finally {
+      this.isRunning = false;
+    }
+  }
 }
 
 /** A clock that is set back counts as time passing, so that it cannot keep keys fresh or a cooldown running. */

@@ -23,6 +23,11 @@ export const contestants = {
 
   bareHost: () => express().get('/other', writeClaims),
 
+  hostWithMiddleware: () =>
+    express()
+      .use((req, res, next) => next())
+      .get('/other', writeClaims),
+
   mountedHost: async ({ jwksUri }) => (await ours(jwksUri)).get('/other', writeClaims),
 
   async projects({ jwksUri, count }) {

@@ -101,9 +101,13 @@ const sections = {
     return compare(
       {
         'a route alone': { contestant: 'bareHost', requests: other },
+        'a route behind an empty middleware': { contestant: 'hostWithMiddleware', requests: other },
         'a route behind the router': { contestant: 'mountedHost', requests: other },
       },
-      [['a route behind the router', 'a route alone']],
+      [
+        ['a route behind the router', 'a route alone'],
+        ['a route behind an empty middleware', 'a route alone'],
+      ],
     );
   },
 

@@ -3,7 +3,7 @@ import jwt from 'jsonwebtoken';
 import { setImmediate } from 'node:timers/promises';
 import { expect, it, vi } from 'vitest';
 import { createJwtVerifier } from '../../lib';
-import { createTokenCache } from '../../lib/verifiers/token-cache';
+import { TokenCache } from '../../lib/verifiers/token-cache';
 import { stopClock } from '../support/clock';
 import { verifierFor } from '../support/endpoint';
 import { AUDIENCE, ISSUER, makeKey, now } from '../support/tokens';
@@ -34,12 +34,21 @@ it('keeps its tokens through a refetch that brings the same keys', async () => {
 });
 
 it('is bounded in bytes', () => {
-  const cache = createTokenCache(10_000);
+  const cache = new TokenCache(10_000);
   const tokens = Array.from({ length: 2000 }, (_, index) => String(index).padStart(16_000, 'x'));
-  for (const token of tokens) cache.set(token, 'y'.repeat(12_000), null);
+  for (const token of tokens) cache.add({ token, payloadJson: 'y'.repeat(12_000) });
   const kept = tokens.filter((token) => cache.get(token));
   expect(kept.length * (16_000 + 2 * 12_000)).toBeLessThanOrEqual(32 * 1024 * 1024);
   expect(kept.at(-1)).toBe(tokens.at(-1));
+});
+
+it('is bounded in number, and charges a token that is added again only once', () => {
+  const cache = new TokenCache(100);
+  const tokens = Array.from({ length: 1000 }, (_, index) => String(index));
+  for (const token of tokens.flatMap((token) => [token, token])) cache.add({ token, payloadJson: '{}' });
+  const kept = tokens.filter((token) => cache.get(token));
+  expect(kept).toEqual(tokens.slice(-kept.length));
+  expect(kept.length).toSatisfy((count) => count >= 95 && count <= 100);
 });
 
 it('gives each caller its own payload', async () => {
