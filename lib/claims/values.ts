@@ -16,7 +16,13 @@ const BSON_NUMBERS: ReadonlySet<unknown> = new Set(['Long', 'Int32', 'Double', '
 
 /** Whether a field holds no value: `null`, `undefined` or blank text. */
 export function isEmpty(value: unknown): boolean {
-  return value === undefined || value === null || (typeof value === 'string' && value.trim() === '');
+  return value === undefined || value === null || (typeof value === 'string' && isBlank(value));
+}
+
+function isBlank(text: string): boolean {
+  // Most text starts with visible ASCII, which is quicker to see than to trim.
+  const first = text.charCodeAt(0);
+  return !(first > 0x20 && first < 0x7f) && text.trim() === '';
 }
 
 /** An object's built-in kind. Unlike `instanceof`, it holds across realms, such as Jest's sandbox. */
@@ -33,7 +39,7 @@ export function isRecord(value: unknown): value is Fields {
 export function readText(value: unknown): string | undefined {
   switch (typeof value) {
     case 'string':
-      return value.trim() === '' ? undefined : value;
+      return isBlank(value) ? undefined : value;
     case 'bigint':
       return String(value);
     case 'number':
