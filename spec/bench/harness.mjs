@@ -46,6 +46,7 @@ export async function startServer(options) {
   return {
     port,
     tokens,
+    position: 0,
     ask: (question) => (child.send(question), next()),
     stop: () => (child.disconnect(), exited),
   };
@@ -74,7 +75,8 @@ export async function sendEach({ port }, count, make, status = 200) {
 }
 
 /** Loads a server with wrk, pinned to the other core, and fails on any other status. */
-export async function load({ port }, requests, { seconds, status = 200, connections = 16 }) {
+export async function load(server, requests, { seconds, status = 200, connections = 16, settleMs = 0 }) {
+  const { port, position } = server;
   const file = join(scratch, String(port));
   writeFileSync(file, requests.map(({ path = PATH, token }) => `${path} ${token}\n`).join(''));
   const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=10s', '-s', here('load.lua')];
@@ -84,11 +86,12 @@ export async function load({ port }, requests, { seconds, status = 200, connecti
     ...wrk,
     `http://127.0.0.1:${port}`,
     '--',
-    file,
-    String(status),
+    ...[file, status, position, connections, settleMs].map(String),
   ]);
   const result = JSON.parse(stdout.trim().split('\n').at(-1));
   if (result.failed > 0) throw new Error(`${result.failed} of ${result.requests} requests failed`);
+  // The next load goes on from here. Starting over would find first-seen tokens still in the cache.
+  server.position += result.requests + connections;
   return result;
 }
 

@@ -1,4 +1,5 @@
--- wrk script. Arguments: a file of "path token" lines, sent in turn, and the status that every answer must have.
+-- wrk script. Arguments: a file of "path token" lines, sent in turn; the status that every answer must have;
+-- the line to start after; the number of connections; and how many ms each waits before its first request.
 local requests, position, expected = {}, 0, nil
 local threads = {}
 unexpected = 0
@@ -8,7 +9,14 @@ function setup(thread)
 end
 
 function init(args)
-  expected = tonumber(args[2])
+  expected, position = tonumber(args[2]), tonumber(args[3])
+  local waiting, settle_ms = tonumber(args[4]), tonumber(args[5])
+  if settle_ms > 0 then
+    delay = function()
+      waiting = waiting - 1
+      return waiting >= 0 and settle_ms or 0
+    end
+  end
   for line in io.lines(args[1]) do
     local path, token = line:match("(%S+) (%S+)")
     table.insert(requests, wrk.format("GET", path, { Authorization = "Bearer " .. token }))

@@ -112,23 +112,22 @@ const sections = {
   },
 
   async latency() {
-    const server = await startServer({ contestant: 'ours' });
-    const run = (seconds) => load(server, requests, { seconds, connections: 256 });
-    await run(WARM_UP_SECONDS);
-    const rounds = [];
-    while (rounds.length < ROUNDS) rounds.push(await run(MEASURE_SECONDS));
-    await server.stop();
-    print(
-      'requests a second at 256 connections, none failed',
-      rounds.map((round) => round.requests / MEASURE_SECONDS),
-      0,
-    );
-    for (const name of ['p50', 'p99'])
-      print(
-        `${name}, ms`,
-        rounds.map((round) => round[name] / 1000),
-        1,
-      );
+    // A busy Node accepts one connection per turn of its event loop, so all are opened before the first request.
+    const settleMs = 200;
+    for (const contestant of ['ours', 'floor']) {
+      const server = await startServer({ contestant });
+      const run = (seconds) => load(server, requests, { seconds, connections: 256, settleMs });
+      await run(WARM_UP_SECONDS);
+      const rounds = [];
+      while (rounds.length < ROUNDS) rounds.push(await run(MEASURE_SECONDS));
+      await server.stop();
+      const rates = rounds.map((round) => round.requests / (MEASURE_SECONDS - settleMs / 1000));
+      print(`${contestant}, requests a second at 256 connections, none failed`, rates, 0);
+      for (const name of ['p50', 'p99']) {
+        const milliseconds = rounds.map((round) => round[name] / 1000);
+        print(`${contestant}, ${name} in ms`, milliseconds, 1);
+      }
+    }
   },
 
   async memory() {
