@@ -8,6 +8,8 @@ export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes'> {
   readonly requiredScopes: readonly string[];
 }
 
+const DEFAULT_REQUIRED_SCOPES = ['openid'];
+
 /** The schemas of a project's options. */
 export const PROJECT_OPTIONS = {
   verifyToken: option.hook,
@@ -38,7 +40,7 @@ export function projectCompiler<Req>(caller: string): (options: unknown) => Proj
       projectId: options.projectId,
       isActive: options.isActive,
       rules: compileScopes(options.scopes ?? DEFAULT_SCOPES, caller),
-      requiredScopes: [...(options.requiredScopes ?? ['openid'])],
+      requiredScopes: options.requiredScopes ? [...options.requiredScopes] : DEFAULT_REQUIRED_SCOPES,
       requestedClaims: options.requestedClaims,
       mapSubject: options.mapSubject,
       jwtResponse: options.jwtResponse,
