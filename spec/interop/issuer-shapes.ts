@@ -1,0 +1,175 @@
+// Each issuer's tokens in their documented shape, under the heading of its recipe in docs/issuers.md.
+// `base` and `header` hold for all of an issuer's tokens. A refused token comes with the reason that it must get.
+// With `introspection`, the claims are that endpoint's reply about an opaque token.
+
+const scope = 'openid profile email';
+const scopes = scope.split(' ');
+const API = 'https://api.example.com';
+const LOGIN = 'https://login.example.com';
+const [ID_TOKEN, MACHINE, NO_USER, AUDIENCE] = [/an ID token/, /machine token/, /has no sub/, /audience is/];
+const INACTIVE = { active: false };
+
+export const ISSUERS = {
+  Stytch: {
+    jwksUri: 'https://api.stytch.com/v1/sessions/jwks/project-live-example',
+    jwk: { alg: 'RS256', use: 'sig', key_ops: ['verify'] },
+    header: { typ: 'JWT' },
+    base: { iss: 'stytch.com/project-live-example', aud: ['project-live-example'], sub: 'u1' },
+    accepted: {
+      'an access token': { scope, client_id: 'connected-app-1' },
+      "a custom domain's": { scope, client_id: 'connected-app-1', iss: LOGIN },
+    },
+    refused: {
+      'an ID token': [{ aud: 'connected-app-1' }, AUDIENCE],
+      'a session JWT': [{ 'https://stytch.com/session': { id: 'session-1' } }, ID_TOKEN],
+      'a machine token': [{ sub: 'm2m-client-1', scope: 'read:users' }, /lacks the scope/, 403],
+      'a machine token with openid': [{ sub: 'm2m-client-1', scope }, /isActive/],
+    },
+  },
+  Auth0: {
+    header: { typ: 'JWT' },
+    base: { iss: 'https://example.auth0.com/', aud: API, sub: 'u1' },
+    accepted: {
+      'an access token': { scope, azp: 'app', aud: [API, 'https://example.auth0.com/userinfo'] },
+      'an RFC 9068 one': { scope, client_id: 'app', header: { typ: 'at+jwt' } },
+    },
+    refused: {
+      'an ID token': [{ aud: 'app' }, AUDIENCE],
+      'a machine token': [{ scope, azp: 'app', sub: 'app@clients', gty: 'client-credentials' }, MACHINE],
+    },
+  },
+  Okta: {
+    base: { iss: 'https://example.okta.com/oauth2/default', aud: 'api://default', ver: 1 },
+    accepted: { 'an access token': { scp: scopes, cid: 'app', sub: 'jane@example.com', uid: 'u1' } },
+    refused: {
+      'an ID token': [{ aud: 'app', sub: 'u1' }, AUDIENCE],
+      'a machine token': [{ scp: scopes, cid: 'app', sub: 'app' }, NO_USER],
+    },
+  },
+  Keycloak: {
+    hasEncryptionKey: true,
+    header: { typ: 'JWT' },
+    base: { iss: `${LOGIN}/realms/main`, sub: 'u1', azp: 'app', scope },
+    accepted: {
+      'an access token': { typ: 'Bearer', preferred_username: 'jane' },
+      'an RFC 9068 one': { typ: 'Bearer', aud: 'account', header: { typ: 'at+jwt' } },
+    },
+    refused: {
+      ...Object.fromEntries(
+        ['ID', 'Refresh', 'Offline', 'Logout'].map((typ) => [`typ ${typ}`, [{ typ }, /not an access token/]]),
+      ),
+      'a DPoP token without a proof': [{ typ: 'DPoP', cnf: { jkt: 'x' } }, /bound to a DPoP key/],
+      'a service account': [{ typ: 'Bearer', preferred_username: 'service-account-app' }, /isActive/],
+    },
+  },
+  'Amazon Cognito': {
+    base: { iss: 'https://cognito-idp.us-east-1.amazonaws.com/us-east-1_example', sub: 'u1' },
+    accepted: { 'an access token': { token_use: 'access', scope, client_id: 'my-app' } },
+    refused: {
+      'an ID token': [{ token_use: 'id', aud: 'my-app' }, /token_use is `id`/],
+      'a machine token': [{ token_use: 'access', scope, client_id: 'my-app', sub: 'my-app' }, MACHINE],
+      "another client's": [{ token_use: 'access', scope, client_id: 'other' }, /isActive/],
+    },
+  },
+  'Microsoft Entra ID': {
+    jwk: { use: 'sig', x5t: 'thumbprint' },
+    header: { typ: 'JWT' },
+    base: { iss: 'https://login.microsoftonline.com/my-tenant-id/v2.0', aud: 'my-api-client-id', sub: 'u1' },
+    accepted: {
+      'an access token': { scp: 'Profile.Read', azp: 'app' },
+      'one with appid': { scp: 'Files.Read Profile.Read', appid: 'app' },
+    },
+    refused: {
+      'an ID token of the same registration': [{ nonce: 'n' }, ID_TOKEN],
+      'an app-only token': [{ roles: ['Profile.Read'], azp: 'app' }, /no scope/],
+      'one for another scope': [{ scp: 'Files.Read', azp: 'app' }, /lacks the scope/, 403],
+    },
+  },
+  'Ory Hydra': {
+    introspection: 'https://hydra-admin.example.com/admin/oauth2/introspect',
+    base: {
+      iss: 'https://hydra.example.com',
+      aud: [],
+      sub: 'u1',
+      client_id: 'app',
+      scope,
+      token_type: 'Bearer',
+    },
+    accepted: { 'an access token': { token_use: 'access_token' } },
+    refused: {
+      'a refresh token': [{ token_use: 'refresh_token' }, /not an access token/],
+      'a machine token': [{ token_use: 'access_token', sub: 'app' }, MACHINE],
+      'an ID token': [INACTIVE, /not active/],
+    },
+  },
+  'Ory Hydra with JWTs': {
+    header: { typ: 'JWT' },
+    base: { iss: 'https://hydra.example.com', aud: [], sub: 'u1' },
+    accepted: { 'an access token': { scp: scopes, client_id: 'app', ext: {} } },
+    refused: {
+      'an ID token': [{ aud: ['app'] }, ID_TOKEN],
+      'a machine token': [{ scp: scopes, client_id: 'app', sub: 'app' }, MACHINE],
+    },
+  },
+  'Duende IdentityServer': {
+    header: { typ: 'at+jwt' },
+    base: { iss: LOGIN },
+    accepted: {
+      'an access token': { sub: 'u1', scope: scopes, client_id: 'app' },
+      'one with audiences': { sub: 'u1', scope: scopes, client_id: 'app', aud: ['a', 'b'] },
+    },
+    refused: {
+      'an ID token': [{ sub: 'u1', aud: 'app', header: { typ: 'JWT' } }, ID_TOKEN],
+      'a machine token': [{ scope: scopes, client_id: 'app' }, NO_USER],
+      'a logout token': [{ sub: 'u1', aud: 'app', header: { typ: 'logout+jwt' } }, /typ is `logout/],
+    },
+  },
+  'Spring Authorization Server': {
+    base: { iss: LOGIN, aud: 'my-app', sub: 'u1' },
+    accepted: { 'an access token': { scope: scopes } },
+    refused: {
+      'an ID token': [{ azp: 'my-app' }, ID_TOKEN],
+      'a machine token': [{ scope: scopes, sub: 'my-app' }, MACHINE],
+      "another client's": [{ scope: scopes, aud: 'other' }, AUDIENCE],
+    },
+  },
+  'better-auth': {
+    jwksUri: 'https://app.example.com/api/auth/jwks',
+    alg: 'EdDSA',
+    jwk: { alg: 'EdDSA' },
+    base: { iss: 'https://app.example.com/api/auth', aud: [API], sub: 'u1' },
+    accepted: { 'an access token': { scope, client_id: 'app', azp: 'app', header: { typ: 'at+jwt' } } },
+    refused: {
+      'an ID token': [{ aud: 'app' }, AUDIENCE],
+      'a session JWT': [{ email: 'jane@example.com' }, /no scope/],
+      'a machine token': [{ scope, client_id: 'app', sub: 'app', header: { typ: 'at+jwt' } }, MACHINE],
+    },
+  },
+  Zitadel: {
+    introspection: 'https://example.zitadel.cloud/oauth/v2/introspect',
+    base: { iss: 'https://example.zitadel.cloud', aud: ['app', 'project'], scope, token_type: 'Bearer' },
+    accepted: { 'an access token': { sub: 'u1', client_id: 'app' } },
+    refused: {
+      'an ID token or a refresh token': [INACTIVE, /not active/],
+      "a service user's": [{ sub: 'unknown', client_id: 'service' }, /found no user/],
+    },
+  },
+  'oidc-provider': {
+    introspection: `${LOGIN}/token/introspection`,
+    base: { iss: LOGIN, client_id: 'app', scope },
+    accepted: { 'an access token': { sub: 'u1', token_type: 'Bearer' } },
+    refused: {
+      'a refresh token': [{ sub: 'u1' }, /no token_type/],
+      'a machine token': [{ token_type: 'Bearer' }, NO_USER],
+    },
+  },
+  'oidc-provider with JWTs': {
+    header: { typ: 'at+jwt' },
+    base: { iss: LOGIN, aud: API, sub: 'u1' },
+    accepted: { 'an access token': { scope, client_id: 'app' } },
+    refused: {
+      'an ID token': [{ aud: 'app', header: { typ: undefined } }, AUDIENCE],
+      'a machine token': [{ scope, client_id: 'app', sub: 'app' }, MACHINE],
+    },
+  },
+};
