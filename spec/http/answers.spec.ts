@@ -6,6 +6,16 @@ import { errorResponseSchema, InvalidTokenError, UnavailableError, userInfoRespo
 import { JANE_CLAIMS, key, mount, throwing } from '../support/endpoint';
 import { makeKey, now } from '../support/tokens';
 
+const ASYNC_HOOKS = [
+  'resolveProject',
+  'verifyToken',
+  'isActive',
+  'requestedClaims',
+  'findUser',
+  'mapSubject',
+  'jwtResponse',
+];
+
 const token = await key.sign();
 const isUserInfo = new Ajv().compile(userInfoResponseSchema);
 const isError = new Ajv().compile(errorResponseSchema);
@@ -217,16 +227,7 @@ const ERRORS = [
     'server_error',
     null,
     [
-      ...[
-        'resolveProject',
-        'requestId',
-        'verifyToken',
-        'isActive',
-        'requestedClaims',
-        'findUser',
-        'mapSubject',
-        'jwtResponse',
-      ].flatMap((hook) => [
+      ...[...ASYNC_HOOKS, 'requestId'].flatMap((hook) => [
         [
           `${hook} throwing`,
           { token },
@@ -271,15 +272,7 @@ const ERRORS = [
     503,
     'temporarily_unavailable',
     null,
-    [
-      'resolveProject',
-      'verifyToken',
-      'isActive',
-      'requestedClaims',
-      'findUser',
-      'mapSubject',
-      'jwtResponse',
-    ].flatMap((hook) => {
+    ASYNC_HOOKS.flatMap((hook) => {
       const quick = hook === 'resolveProject' ? {} : { verifyToken: () => ({ sub: 'u1', scope: 'openid' }) };
       return [
         [`${hook} unavailable`, { token }, { [hook]: throwing(new UnavailableError('down')) }, /^down$/],
