@@ -52,7 +52,7 @@ export function optionError(caller: string, name: string, problem: string): Type
   return new TypeError(`${caller}: option "${name}" ${problem}`);
 }
 
-/** Makes a factory's check of its options. The schema is compiled on first use. */
+/** Makes a factory's check of its options, which returns a plain copy of those given. The schema is compiled on first use. */
 export function optionChecker<Options>(
   caller: string,
   properties: Record<keyof Options, OptionSchema>,
@@ -63,7 +63,7 @@ export function optionChecker<Options>(
 
   return (options) => {
     guard ??= compile<Options>({ type: 'object', properties, required, additionalProperties: false });
-    if (guard(options)) return options;
+    if (guard(options)) return copyByName(options as JsonObject, known.keys()) as Options;
     if (!isObject(options)) throw new TypeError(`${caller}: expected an object of options`);
     // A misspelt option is often why a required one is missing, so it is named first.
     const name = Object.keys(options).find((key) => !known.has(key)) ?? refusedMember(guard);
@@ -76,6 +76,12 @@ export function optionChecker<Options>(
       `${options[name] === undefined ? 'is required, and ' : ''}takes ${takes}`,
     );
   };
+}
+
+/** A spread would drop an inherited `isActive` or `audience`, and so switch its check off. */
+function copyByName(options: JsonObject, names: Iterable<string>): JsonObject {
+  const entries = Array.from(names, (name) => [name, options[name]] as const);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 /** Whether a value is an object other than an array. */

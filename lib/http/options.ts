@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
-import { type JsonObject, option, optionChecker, optionError, toList } from '../schema';
+import { option, optionChecker, optionError, toList } from '../schema';
 import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Challenger, createChallenger } from './challenge';
 import { type Cors, createCors } from './cors';
@@ -81,9 +81,7 @@ export function compileEndpoint(input: unknown): Endpoint {
 }
 
 function projectFinder(options: AllOptions): FindProject {
-  const given = Object.keys(PROJECT_OPTIONS)
-    .map((name) => [name, (options as JsonObject)[name]] as const)
-    .filter(([, value]) => value !== undefined);
+  const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.
   if (given[0])

@@ -33,7 +33,7 @@ export function projectCompiler<Req>(caller: string): (options: unknown) => Proj
   const check = optionChecker<ProjectHooks<Req>>(caller, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
   return (input) => {
     const options = check(input);
-    // Read by name: a spread would drop an inherited `isActive`, and so switch revocation off.
+    // Spelt out, so that all projects have one shape, whichever options they give.
     return {
       verifyToken: options.verifyToken,
       findUser: options.findUser,

@@ -80,7 +80,7 @@ const isIntrospection = compile<JsonObject & { active: boolean }>({
  * const verifyToken = createIntrospectionVerifier({ issuer: 'https://login.example.com', clientId, clientSecret });
  */
 export function createIntrospectionVerifier(options: IntrospectionVerifierOptions): TokenVerifier {
-  const settings = { ...checkOptions(options) };
+  const settings = checkOptions(options);
   const { issuer, audience, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
   const audiences = audience ? toList(audience) : undefined;
   const findEndpoint = endpointFinder(settings);

@@ -80,7 +80,7 @@ export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
   const list: unknown[] = Array.isArray(options) ? options : [options];
   if (list.length === 0) throw new TypeError(`${CALLER}: expected the options of at least one issuer`);
   const issuers = new Map<unknown, Issuer>();
-  for (const issuer of list.map((entry) => compileIssuer({ ...checkOptions(entry) }))) {
+  for (const issuer of list.map((entry) => compileIssuer(checkOptions(entry)))) {
     for (const name of new Set(issuer.names)) {
       if (issuers.has(name))
         throw optionError(CALLER, 'issuer', `names "${name}" twice; an issuer has one key set`);

@@ -68,6 +68,17 @@ it.each([
   });
 });
 
+it('obeys an audience that its options inherit', async () => {
+  const { url } = await remoteServer({ '/': json(ACTIVE) });
+  class Settings {
+    get audience() {
+      return 'another-api';
+    }
+  }
+  const verify = createIntrospectionVerifier(Object.assign(new Settings(), { endpoint: url, ...client }));
+  await expect(verify(token)).rejects.toThrow(/audience is `api`/);
+});
+
 it.each([json({ error: 'unsupported_token_type' }, 400), json({}, 413)])(
   'blames the caller for a token that the server will not look at (%#)',
   async (reply) => expect((await setUp(reply)).verify(token)).rejects.toThrow(InvalidTokenError),

@@ -161,6 +161,13 @@ describe('refuses', async () => {
     );
   });
 
+  it('an algorithm outside a list that the options inherit', async () => {
+    const options = Object.assign(Object.create({ algorithms: ['PS256'] }), base, {
+      jwks: { keys: [key.jwk] },
+    });
+    await expect(createJwtVerifier(options)(token)).rejects.toThrow(/expected PS256/);
+  });
+
   it("one issuer's token under another's key", async () => {
     const second = { issuer: 'second', audience: AUDIENCE, jwks: { keys: [stranger.jwk] } };
     const verify = createJwtVerifier([{ ...base, jwks: { keys: [key.jwk] } }, second]);
