@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 // The folders of lib/, from the top. Each imports only from those after it, and only the first knows Express.
-const layers = ['http', 'userinfo', 'binding', 'verifiers', 'claims'];
+const layers = ['http', 'userinfo', 'binding', 'verifiers', 'claims', 'jose', 'support'];
 const forbid = (files, regex, message) => ({
   files: [files],
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
@@ -23,7 +23,7 @@ export default defineConfig(
     files: ['lib/**/*.ts', 'examples/**/*.mts'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  layers.slice(1, -1).map((layer, index) => {
+  layers.slice(1).map((layer, index) => {
     const above = layers.slice(0, index + 1).join('|');
     return forbid(`lib/${layer}/**`, `^express$|^\\.\\./(${above})/`, 'Imports point down the layers only.');
   }),

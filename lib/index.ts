@@ -1,6 +1,5 @@
 export type { ClientCertificate } from './binding/certificate';
 export type { ReplayStore } from './binding/replay-store';
-export { InvalidTokenError, UnavailableError } from './errors';
 export { errorResponseSchema, userInfoResponseSchema } from './http/body-schemas';
 export { createUserInfoRouter } from './http/router';
 export type {
@@ -14,6 +13,7 @@ export type {
   UserInfoRouterOptions,
 } from './http/types';
 export * from './mapper';
+export { InvalidTokenError, UnavailableError } from './support/errors';
 export type { AccessToken } from './userinfo/payload';
 export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './userinfo/signer';
 export { createIntrospectionVerifier, type IntrospectionVerifierOptions } from './verifiers/introspection';

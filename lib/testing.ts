@@ -1,12 +1,8 @@
-import {
-  createPrivateKey,
-  createPublicKey,
-  generateKeyPairSync,
-  type JsonWebKey,
-  randomUUID,
-} from 'node:crypto';
-import { signJws } from './jws';
-import { isObject, option, optionChecker } from './schema';
+import { createPrivateKey, createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { signJws } from './jose/jws';
+import { option } from './support/option-rules';
+import { optionChecker } from './support/options';
+import { isObject } from './support/types';
 import { createJwtVerifier } from './verifiers/jwt';
 import type { TokenVerifier } from './verifiers/token-checks';
 
@@ -18,12 +14,19 @@ export interface TestIssuerOptions {
   audience?: string | undefined;
 }
 
+/** A JWK, as `node:crypto` exports it. Its own name for the type differs between versions of `@types/node`. */
+interface PublicJwk extends Partial<
+  Record<'kty' | 'n' | 'e' | 'crv' | 'x' | 'y' | 'd' | 'p' | 'q' | 'dp' | 'dq' | 'qi' | 'k', string>
+> {
+  [member: string]: unknown;
+}
+
 /** An issuer for tests. */
 export interface TestIssuer {
   readonly issuer: string;
   readonly audience: string;
   /** Its public key, to serve over HTTP or to pass to `createJwtVerifier`. */
-  readonly jwks: { keys: JsonWebKey[] };
+  readonly jwks: { keys: PublicJwk[] };
   /** A real verifier that accepts this issuer's tokens and no others. */
   readonly verifyToken: TokenVerifier;
   /** Signs a valid `openid` token for `test-user`. What is passed overrides a claim, and `undefined` removes it. */

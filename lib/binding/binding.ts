@@ -1,6 +1,8 @@
-import { badReturn, InvalidTokenError, UnavailableError } from '../errors';
-import { compile, type JsonObject, type MaybePromise } from '../schema';
-import type { Trace } from '../trace';
+import { InvalidTokenError, UnavailableError } from '../support/errors';
+import { badReturn, failureKindOf } from '../support/failure';
+import { guard } from '../support/schema';
+import type { Trace } from '../support/trace';
+import type { JsonObject, MaybePromise } from '../support/types';
 import { checkCertificate } from './certificate';
 import { badProof, checkProof, CLOCK_SKEW_SECONDS, type DpopRequest, type Proof } from './dpop-proof';
 import type { ReplayStore } from './replay-store';
@@ -16,7 +18,7 @@ export interface Dpop<Req> {
   readonly required: boolean;
   readonly maxAgeSeconds: number;
   readonly replayStore: ReplayStore;
-  readonly readRequest: (req: Req) => Promise<DpopRequest>;
+  readonly readRequest: (req: Req, trace: Trace) => Promise<DpopRequest>;
 }
 
 /** The ways of proving a binding that an endpoint has switched on. */
@@ -28,7 +30,7 @@ export interface Binding<Req> {
 /** Marks a DPoP proof as used, or rejects if it already is. */
 export type SpendProof = () => Promise<void>;
 
-const isProvable = compile<{ jkt?: string; 'x5t#S256'?: string }>({
+const isProvable = guard<{ jkt?: string; 'x5t#S256'?: string }>({
   type: 'object',
   // Keycloak puts a label beside `jkt`. Any other member is a binding that we cannot prove.
   properties: { jkt: { type: 'string' }, 'x5t#S256': { type: 'string' }, 'kc-jkt-type': {} },
@@ -83,8 +85,7 @@ export async function checkBinding<Req>(
   }
   if (!dpop) throw new InvalidTokenError('the token is bound to a DPoP key (cnf), and dpop is not set');
   if (scheme !== 'DPoP') throw new InvalidTokenError('a DPoP-bound token was sent as a bearer token');
-  trace.enter('dpop.publicUrl');
-  const proof = checkProof(await dpop.readRequest(req), token, jkt, dpop.maxAgeSeconds);
+  const proof = checkProof(await dpop.readRequest(req, trace), token, jkt, dpop.maxAgeSeconds);
   return () => spend(proof, dpop.replayStore, trace);
 }
 
@@ -99,7 +100,7 @@ async function spend({ replayKey, staleAt }: Proof, store: ReplayStore, trace: T
   try {
     isFirst = await store.claim(replayKey, ttlSeconds);
   } catch (cause) {
-    throw cause instanceof UnavailableError
+    throw failureKindOf(cause) === 'temporarily_unavailable'
       ? cause
       : new UnavailableError('dpop.replayStore failed', { cause });
   }

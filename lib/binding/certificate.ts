@@ -1,8 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
-import { badReturn, InvalidTokenError } from '../errors';
-import { tryImport } from '../keys';
-import { sha256 } from './digest';
+import { tryImport } from '../jose/keys';
+import { sha256 } from '../support/digest';
+import { InvalidTokenError } from '../support/errors';
+import { badReturn } from '../support/failure';
 
 /** A client's certificate, as PEM, DER or an `X509Certificate`, or nothing when it presented none. */
 export type ClientCertificate = string | Uint8Array | X509Certificate | null | undefined;

@@ -1,8 +1,11 @@
-import { Failure, InvalidTokenError, quote } from '../errors';
-import { hasValidSignature, type Jws, parseJws } from '../jws';
-import { algorithmsOf, ASYMMETRIC_ALGORITHMS, importPublicJwk, isOneOf } from '../keys';
-import { compile, isObject, type JsonObject, refusedMember } from '../schema';
-import { sha256 } from './digest';
+import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
+import { algorithmsOf, ASYMMETRIC_ALGORITHMS, importPublicJwk } from '../jose/keys';
+import { sha256 } from '../support/digest';
+import { InvalidTokenError } from '../support/errors';
+import { Failure } from '../support/failure';
+import { quote } from '../support/quote';
+import { guard } from '../support/schema';
+import { isObject, isOneOf, type JsonObject } from '../support/types';
 
 /** What a proof is checked against. */
 export interface DpopRequest {
@@ -35,7 +38,7 @@ const THUMBPRINT_MEMBERS = new Map<unknown, string[]>([
 
 const TEXT = { type: 'string', minLength: 1 };
 const TIME = { type: 'number' };
-const hasProofClaims = compile<{
+const hasProofClaims = guard<{
   jti: string;
   htm: string;
   htu: string;
@@ -66,7 +69,7 @@ export function checkProof(
     throw badProof(`expected one DPoP header, got ${proofs.length}`);
   const { header, payload } = parseProof(compact);
   if (!hasProofClaims(payload))
-    throw badProof(`${refusedMember(hasProofClaims)} is missing or of the wrong type`);
+    throw badProof(`${hasProofClaims.refusedMember()} is missing or of the wrong type`);
 
   if (payload.htm !== method) throw badProof(`htm is ${quote(payload.htm)}, expected ${method}`);
   const [htu, expected] = [

@@ -1,5 +1,5 @@
-import { UnavailableError } from '../errors';
-import type { MaybePromise } from '../schema';
+import { UnavailableError } from '../support/errors';
+import type { MaybePromise } from '../support/types';
 
 /** Remembers the DPoP proofs that have been used. Instances of one endpoint must share it. */
 export interface ReplayStore {

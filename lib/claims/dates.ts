@@ -28,14 +28,7 @@ export function readBirthdate(value: unknown): string | undefined {
   if (text.length === 4) return /^(?!0000)\d{4}$/.test(text) ? text : undefined;
   if (!DAY_OR_ITS_MIDNIGHT.test(text)) return undefined;
   const day = text.slice(0, 10);
-  return isRealDay(digits(day, 0, 4), digits(day, 5, 7), digits(day, 8, 10)) ? day : undefined;
-}
-
-function digits(text: string, start: number, end: number): number {
-  let number = 0;
-  for (let index = start; index < end; index++)
-    number = number * 10 + text.charCodeAt(index) - '0'.charCodeAt(0);
-  return number;
+  return isRealDay(Number(day.slice(0, 4)), Number(day.slice(5, 7)), Number(day.slice(8))) ? day : undefined;
 }
 
 function isDate(value: unknown): value is Date {

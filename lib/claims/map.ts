@@ -4,7 +4,6 @@ import {
   DEFAULT_SCOPES,
   isTextList,
   type ScopeTable,
-  rulesOfScope,
   selectRules,
   splitScopes,
 } from './scopes';
@@ -75,20 +74,13 @@ export function mapScopesToClaims(
   if (options !== undefined) checkOptions(options);
 
   const table = compileScopes(options?.scopes ?? DEFAULT_SCOPES, 'mapScopesToClaims');
-  const rules =
-    typeof granted === 'string' && !options?.claims
-      ? rulesOfScope(table, granted)
-      : selectRules(table, typeof granted === 'string' ? splitScopes(granted) : granted, options?.claims);
+  const rules = selectRules(
+    table,
+    typeof granted === 'string' ? splitScopes(granted) : granted,
+    options?.claims,
+  );
   return releaseClaims(sub, user, rules, options?.onInvalidClaim);
 }
-
-/**
- * Makes a plain object, no different from `{}` but for having room for twenty claims.
- * V8 turns a literal that grows so far into a dictionary, which takes three times as long to fill.
- */
-const RoomyObject = Object.assign(function () {}, {
-  prototype: Object.prototype,
-}) as unknown as new () => Claims;
 
 /** Applies rules to a record. Nothing else in the record is released. */
 export function releaseClaims(
@@ -97,8 +89,7 @@ export function releaseClaims(
   rules: readonly ClaimRule[],
   onInvalid: OnInvalidClaim | undefined,
 ): Claims {
-  const claims = new RoomyObject();
-  claims.sub = sub;
+  const claims: Claims = { sub };
   for (const rule of rules) {
     const value = rule.read(user as Fields, onInvalid);
     if (value !== undefined) claims[rule.name] = value;

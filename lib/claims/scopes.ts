@@ -113,18 +113,3 @@ export function selectRules(
   }
   return selected;
 }
-
-const MAX_SELECTIONS = 64;
-const selections = new WeakMap<RuleTable, Map<string, readonly ClaimRule[]>>();
-
-/** {@link selectRules} for a `scope` value. An app sees few distinct ones, so the first few are remembered. */
-export function rulesOfScope(table: RuleTable, scope: string): readonly ClaimRule[] {
-  let known = selections.get(table);
-  if (!known) selections.set(table, (known = new Map<string, readonly ClaimRule[]>()));
-  let rules = known.get(scope);
-  if (!rules) {
-    rules = selectRules(table, splitScopes(scope));
-    if (known.size < MAX_SELECTIONS) known.set(scope, rules);
-  }
-  return rules;
-}

@@ -20,9 +20,7 @@ export function isEmpty(value: unknown): boolean {
 }
 
 function isBlank(text: string): boolean {
-  // Most text starts with visible ASCII, which is quicker to see than to trim.
-  const first = text.charCodeAt(0);
-  return !(first > 0x20 && first < 0x7f) && text.trim() === '';
+  return text.trim() === '';
 }
 
 /** An object's built-in kind. Unlike `instanceof`, it holds across realms, such as Jest's sandbox. */

@@ -1,5 +1,6 @@
-import { Failure, type FailureKind, InvalidTokenError, quote, UnavailableError } from '../errors';
-import { isObject } from '../schema';
+import { type FailureKind, failureKindOf } from '../support/failure';
+import { quote } from '../support/quote';
+import { isObject } from '../support/types';
 
 /** The `error` of an error body. */
 export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
@@ -92,11 +93,10 @@ const JSONWEBTOKEN_ERRORS: readonly unknown[] = ['JsonWebTokenError', 'TokenExpi
 
 /** Explains what `step` threw. */
 export function diagnose(thrown: unknown, step: string): Diagnosis {
-  if (thrown instanceof Failure) return { answer: ANSWERS[thrown.kind], reason: thrown.message };
-  if (thrown instanceof InvalidTokenError || thrown instanceof UnavailableError) {
-    return { answer: ANSWERS[thrown.code], reason: thrown.message, cause: thrown.cause };
-  }
-  const { name, message } = isObject(thrown) ? thrown : {};
+  const { name, message, cause } = isObject(thrown) ? thrown : {};
+  const kind = failureKindOf(thrown);
+  // A newer copy of the package may know a kind that this one does not.
+  if (kind && kind in ANSWERS) return { answer: ANSWERS[kind], reason: String(message), cause };
   if (step === 'verifyToken' && JSONWEBTOKEN_ERRORS.includes(name)) {
     return { answer: ANSWERS.invalid_token, reason: `jsonwebtoken said ${quote(message)}`, cause: thrown };
   }

@@ -1,6 +1,6 @@
 import { ADDRESS_MEMBERS } from '../claims/rules';
 import { OIDC_SCOPES } from '../claims/scopes';
-import type { JsonObject } from '../schema';
+import type { JsonObject } from '../support/types';
 import { ANSWERS } from './answers';
 
 const TEXT = { type: 'string', pattern: '\\S' };

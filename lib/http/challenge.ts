@@ -1,5 +1,5 @@
 import type { Credentials } from '../binding/binding';
-import { ASYMMETRIC_ALGORITHMS } from '../keys';
+import { ASYMMETRIC_ALGORITHMS } from '../jose/keys';
 import type { Answer } from './answers';
 
 /** Writes the `WWW-Authenticate` of an answer, given the scheme that the caller used and the scopes that it needs. */

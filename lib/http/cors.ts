@@ -1,11 +1,8 @@
-import type { Response } from 'express';
+import type { Request, Response } from 'express';
 import { ALLOWED_METHODS } from './answers';
 
-/** Response headers, by name. */
-export type Headers = Record<string, string>;
-
-/** Adds a response's CORS headers to `headers`. `preset` holds the lower-case names of those that the host has set. */
-export type Cors = (headers: Headers, res: Response, preset: readonly string[], isPreflight: boolean) => void;
+/** Sets a response's CORS headers. */
+export type Cors = (req: Request, res: Response) => void;
 
 const EXPOSED_HEADERS = 'WWW-Authenticate, X-Request-Id, Retry-After';
 
@@ -20,29 +17,29 @@ const PREFLIGHT_HEADERS = Object.entries({
 export function createCors(origins: true | readonly string[]): Cors {
   const listed = origins === true ? undefined : new Set(origins);
 
-  return (headers, res, preset, isPreflight) => {
+  return (req, res) => {
     let allowed = '*';
     if (listed) {
-      headers.Vary = preset.includes('vary') ? extendList(res.getHeader('vary'), 'Origin') : 'Origin';
-      allowed = res.req.headers.origin ?? '';
+      extendList(res, 'Vary', 'Origin');
+      allowed = req.headers.origin ?? '';
       if (!listed.has(allowed)) return;
     }
-    if (!preset.includes('access-control-allow-origin')) headers['Access-Control-Allow-Origin'] = allowed;
-    if (isPreflight) {
-      for (const [name, value] of PREFLIGHT_HEADERS)
-        if (!preset.includes(name.toLowerCase())) headers[name] = value;
-      return;
-    }
-    headers['Access-Control-Expose-Headers'] = preset.includes('access-control-expose-headers')
-      ? extendList(res.getHeader('access-control-expose-headers'), EXPOSED_HEADERS)
-      : EXPOSED_HEADERS;
+    setDefault(res, 'Access-Control-Allow-Origin', allowed);
+    if (req.method === 'OPTIONS') for (const [name, value] of PREFLIGHT_HEADERS) setDefault(res, name, value);
+    else extendList(res, 'Access-Control-Expose-Headers', EXPOSED_HEADERS);
   };
 }
 
-function extendList(current: unknown, items: string): string {
-  const present = String(current)
-    .toLowerCase()
-    .split(/\s*,\s*/);
-  const missing = items.split(', ').filter((item) => !present.includes(item.toLowerCase()));
-  return [String(current), ...missing].join(', ');
+function setDefault(res: Response, name: string, value: string): void {
+  if (!res.hasHeader(name)) res.setHeader(name, value);
+}
+
+function extendList(res: Response, name: string, items: string): void {
+  const current = res.getHeader(name);
+  res.setHeader(name, current === undefined ? items : joinLists(String(current), items));
+}
+
+function joinLists(current: string, items: string): string {
+  const present = current.toLowerCase().split(/\s*,\s*/);
+  return [current, ...items.split(', ').filter((item) => !present.includes(item.toLowerCase()))].join(', ');
 }

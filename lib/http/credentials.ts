@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import type { Credentials } from '../binding/binding';
-import { Failure } from '../errors';
+import { Failure } from '../support/failure';
 import { checkTokenSize } from '../verifiers/token-checks';
 import { tokensIn } from './form';
 
@@ -52,8 +52,8 @@ export function readCredentials(
   return { scheme, token };
 }
 
-/** `req.headers` keeps only the first, and a proxy may have acted on another. */
-function countAuthorizationHeaders(rawHeaders: readonly string[]): number {
+/** `req.headers` keeps only the first, and a proxy may have acted on another. A mock request has no raw headers. */
+function countAuthorizationHeaders(rawHeaders: readonly string[] = []): number {
   let count = 0;
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index];

@@ -2,8 +2,11 @@ import type { Request } from 'express';
 import type { Dpop } from '../binding/binding';
 import { badProof } from '../binding/dpop-proof';
 import { createMemoryReplayStore } from '../binding/replay-store';
-import { badReturn, quote } from '../errors';
-import { option, optionChecker } from '../schema';
+import { badReturn } from '../support/failure';
+import { isAmount, option } from '../support/option-rules';
+import { optionChecker } from '../support/options';
+import { quote } from '../support/quote';
+import { isObject } from '../support/types';
 import type { DpopOptions } from './types';
 
 /** A scheme, a host and a port, and nothing that could add a path, a query or credentials. */
@@ -11,13 +14,11 @@ const ORIGIN = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i;
 
 const checkOptions = optionChecker<DpopOptions>('createUserInfoRouter, in dpop', {
   required: option.flag,
-  maxAgeSeconds: { type: 'number', exclusiveMinimum: 0, description: 'a number of seconds above 0' },
+  maxAgeSeconds: { takes: 'a number of seconds above 0', accepts: (value) => isAmount(value) && value > 0 },
   publicUrl: option.hook,
   replayStore: {
-    type: 'object',
-    properties: { claim: option.hook },
-    required: ['claim'],
-    description: 'an object with claim(key, ttlSeconds)',
+    takes: 'an object with claim(key, ttlSeconds)',
+    accepts: (value) => isObject(value) && typeof value.claim === 'function',
   },
 });
 
@@ -33,12 +34,14 @@ export function compileDpop(options: true | DpopOptions): Dpop<Request> {
     required,
     maxAgeSeconds,
     replayStore: replayStore ?? createMemoryReplayStore(),
-    readRequest: async (req) => ({
+    async readRequest(req, trace) {
+      trace.leave();
       // Node joins repeated headers with a comma, which no JWT holds.
-      proofs: req.get('dpop')?.split(',') ?? [],
-      method: req.method,
-      url: publicUrl ? readPublicUrl(await publicUrl(req)) : urlOf(req),
-    }),
+      const proofs = req.get('dpop')?.split(',') ?? [];
+      if (!publicUrl) return { proofs, method: req.method, url: urlOf(req) };
+      trace.enter('dpop.publicUrl');
+      return { proofs, method: req.method, url: readPublicUrl(await publicUrl(req)) };
+    },
   };
 }
 

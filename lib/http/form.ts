@@ -1,8 +1,8 @@
 import { finished } from 'node:stream';
 import { types } from 'node:util';
 import type { Request } from 'express';
-import { Failure } from '../errors';
-import { isObject } from '../schema';
+import { Failure } from '../support/failure';
+import { isObject } from '../support/types';
 
 const MAX_FORM_BYTES = 64 * 1024;
 const FORM_TYPE = /^application\/x-www-form-urlencoded\s*(;|$)/i;
@@ -25,7 +25,9 @@ export async function readFormTokens(req: Request, timeoutMs: number): Promise<u
   const declared = req.headers['content-length'];
   checkSize(Number(declared ?? 0));
   // `req.body` cannot tell: Express 4's parsers set it to {} for bodies that they leave unread.
-  const body: unknown = req.readableEnded ? req.body : await readBody(req, timeoutMs);
+  // A mock request is no stream, and has only its `body`.
+  const { readableEnded = true } = req as Partial<Request>;
+  const body: unknown = readableEnded ? req.body : await readBody(req, timeoutMs);
 
   if (typeof body === 'string' || types.isUint8Array(body)) {
     checkSize(Buffer.byteLength(body));

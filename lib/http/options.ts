@@ -1,6 +1,7 @@
 import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
-import { option, optionChecker, optionError, toList } from '../schema';
+import { bySchema, option } from '../support/option-rules';
+import { optionChecker, optionError, toList } from '../support/options';
 import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Challenger, createChallenger } from './challenge';
 import { type Cors, createCors } from './cors';
@@ -32,23 +33,23 @@ const ORIGIN = { type: 'string', pattern: '^[a-z][a-z\\d+.-]*://[a-z\\d.:_[\\]-]
 const checkOptions = optionChecker<AllOptions>(CALLER, {
   ...PROJECT_OPTIONS,
   resolveProject: option.hook,
-  path: {
+  path: bySchema('a literal path such as "/userinfo", or a list', {
     anyOf: [PATH, { type: 'array', items: PATH }],
-    description: 'a literal path such as "/userinfo", or a list',
-  },
+  }),
   envelope: option.flag,
   requestId: option.hook,
-  cors: {
-    type: ['boolean', 'array'],
-    items: ORIGIN,
-    description:
-      'true, false or a list of origins such as "https://app.example.com" (lower case, no final slash)',
-  },
-  realm: { type: 'string', pattern: '^[ -~]+$', description: 'a non-empty string of printable ASCII' },
+  cors: bySchema(
+    'true, false or a list of origins such as "https://app.example.com" (lower case, no final slash)',
+    {
+      type: ['boolean', 'array'],
+      items: ORIGIN,
+    },
+  ),
+  realm: bySchema('a non-empty string of printable ASCII', { type: 'string', pattern: '^[ -~]+$' }),
   allowQueryToken: option.flag,
   timeoutMs: option.timeout,
   onResult: option.hook,
-  dpop: { type: ['boolean', 'object'], description: 'true, false or an object of DPoP options' },
+  dpop: bySchema('true, false or an object of DPoP options', { type: ['boolean', 'object'] }),
   getClientCertificate: option.hook,
 });
 

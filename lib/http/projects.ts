@@ -1,7 +1,8 @@
 import type { Request } from 'express';
-import { badReturn, Failure, quote } from '../errors';
-import { isObject } from '../schema';
-import type { Trace } from '../trace';
+import { badReturn, Failure } from '../support/failure';
+import { quote } from '../support/quote';
+import type { Trace } from '../support/trace';
+import { isObject } from '../support/types';
 import { type Project, projectCompiler } from '../userinfo/project';
 import type { ResolveProject } from './types';
 
@@ -15,15 +16,6 @@ export type FindProject = (
 const INHERITED_NAMES = new Set(Object.getOwnPropertyNames(Object.prototype));
 
 const compileResolved = projectCompiler<Request>("resolveProject's result");
-
-/** The id in `/v1/public/<projectId>/oauth2/userinfo`. */
-export function projectIdOf(req: Request): string {
-  try {
-    return decodeURIComponent(req.path.split('/')[3] ?? '');
-  } catch {
-    throw new Failure('invalid_request', 'the project id has bad percent-encoding');
-  }
-}
 
 /** Serves one project, at its own path and on any domain. */
 export function oneProject(project: Project<Request>): FindProject {
@@ -42,6 +34,7 @@ export function manyProjects(resolveProject: ResolveProject): FindProject {
     if (!isSafeKey(projectId ?? hostname)) throw notFound(projectId, hostname);
     trace.enter('resolveProject');
     const options: unknown = await resolveProject({ projectId, hostname, req });
+    trace.leave();
     if (options === null || options === undefined) throw notFound(projectId, hostname);
     if (!isObject(options)) throw badReturn('resolveProject', options, "a project's options or null");
 

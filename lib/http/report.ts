@@ -1,7 +1,7 @@
 import { debuglog } from 'node:util';
-import { escapeLine, quote } from '../errors';
-import { isObject } from '../schema';
-import type { Trace } from '../trace';
+import { escapeLine, quote } from '../support/quote';
+import type { Trace } from '../support/trace';
+import { isObject } from '../support/types';
 import type { Diagnosis } from './answers';
 import type { Endpoint } from './options';
 import type { ResultEvent } from './types';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { badReturn } from '../errors';
+import { badReturn } from '../support/failure';
 
 const HEADER_SAFE = /^[!-~]([ -~]{0,254}[!-~])?$/;
 

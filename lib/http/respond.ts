@@ -1,9 +1,8 @@
 import type { Request, Response } from 'express';
 import { type Claims, claimsToJson } from '../claims/map';
-import type { JsonObject } from '../schema';
+import type { JsonObject } from '../support/types';
 import { InsufficientScope } from '../userinfo/flow';
 import { ALLOWED_METHODS, type Answer } from './answers';
-import type { Headers } from './cors';
 import { schemeOf } from './credentials';
 import type { Endpoint } from './options';
 
@@ -16,7 +15,7 @@ interface Content {
 /** A response that is ready to be written. */
 export interface Reply {
   readonly status: number;
-  readonly headers?: Readonly<Headers> | undefined;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly content?: Content;
 }
 
@@ -58,22 +57,26 @@ function jsonContent({ envelope }: Endpoint, fields: JsonObject, status: number,
   return { type: 'application/json; charset=utf-8', body: claimsToJson(fields), requestId };
 }
 
-/** Writes every response. `res.json` would add an ETag, answer 304, and obey the host's `json replacer`. */
+/**
+ * Writes every response. `res.json` would add an ETag, answer 304, and obey the host's `json replacer`.
+ * Headers go through `setHeader`, since Lambda adapters and loggers do not see those given to `writeHead`.
+ */
 export function send(
   { cors }: Endpoint,
-  method: string,
+  req: Request,
   res: Response,
-  { status, headers: own, content }: Reply,
+  { status, headers, content }: Reply,
 ): void {
-  const headers: Headers = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
+  res.statusCode = status;
+  res.setHeader('Cache-Control', 'no-store');
+  res.setHeader('X-Content-Type-Options', 'nosniff');
+  if (res.hasHeader('etag')) res.removeHeader('etag');
+  cors?.(req, res);
+  if (headers) for (const [name, value] of Object.entries(headers)) res.setHeader(name, value);
   if (content) {
-    headers['Content-Type'] = content.type;
-    headers['Content-Length'] = String(Buffer.byteLength(content.body));
-    headers['X-Request-Id'] = content.requestId;
+    res.setHeader('Content-Type', content.type);
+    res.setHeader('Content-Length', String(Buffer.byteLength(content.body)));
+    res.setHeader('X-Request-Id', content.requestId);
   }
-  const preset = res.getHeaderNames();
-  if (preset.includes('etag')) res.removeHeader('etag');
-  cors?.(headers, res, preset, method === 'OPTIONS');
-  res.writeHead(status, own ? Object.assign(headers, own) : headers);
-  res.end(method === 'HEAD' ? undefined : content?.body);
+  res.end(req.method === 'HEAD' ? undefined : content?.body);
 }

@@ -1,16 +1,15 @@
 import type { Request, Response, Router } from 'express';
-import { Failure } from '../errors';
-import { Trace } from '../trace';
+import { Failure } from '../support/failure';
+import { Trace } from '../support/trace';
 import { getUserInfo } from '../userinfo/flow';
 import { diagnose, type Diagnosis } from './answers';
 import { readCredentials } from './credentials';
 import { Disconnected, isFormPost, readFormTokens } from './form';
 import { compileEndpoint, type Endpoint } from './options';
-import { projectIdOf } from './projects';
 import { logError, report } from './report';
 import { newRequestId, readRequestId } from './request-id';
 import { claimsReply, errorReply, PREFLIGHT, type Reply, send } from './respond';
-import { createRoutes } from './routes';
+import { createRoutes, projectIdOf } from './routes';
 import type { UserInfoRouterOptions } from './types';
 
 /**
@@ -38,7 +37,7 @@ export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
 async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectPath: boolean): Promise<void> {
   const { method } = req;
   if (method === 'OPTIONS') {
-    send(endpoint, method, res, PREFLIGHT);
+    send(endpoint, req, res, PREFLIGHT);
     return;
   }
   const { findProject, binding, allowQueryToken, timeoutMs } = endpoint;
@@ -49,9 +48,12 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   let failure: Diagnosis | undefined;
   let reply: Reply;
   try {
-    trace.enter('requestId');
-    requestId = readRequestId(endpoint.requestId?.(req));
-    if (isProjectPath) pathId = projectIdOf(req);
+    if (endpoint.requestId) {
+      trace.enter('requestId');
+      requestId = readRequestId(endpoint.requestId(req));
+      trace.leave();
+    }
+    if (isProjectPath) pathId = readPathId(req);
     checkMethod(method);
     // Before the hooks' deadline starts, so that a slow client cannot cause a 503.
     const formTokens = isFormPost(req) ? await readFormTokens(req, timeoutMs) : undefined;
@@ -77,8 +79,14 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   trace.stopDeadline();
   // The host's own time-out may have answered first.
   if (res.headersSent) return;
-  send(endpoint, method, res, reply);
+  send(endpoint, req, res, reply);
   report(endpoint, requestId, trace, failure, startedAt);
+}
+
+function readPathId(req: Request): string {
+  const id = projectIdOf(req);
+  if (id === undefined) throw new Failure('invalid_request', 'the project id has bad percent-encoding');
+  return id;
 }
 
 function checkMethod(method: string): void {

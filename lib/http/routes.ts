@@ -1,40 +1,53 @@
 import { type NextFunction, type Request, type Response, Router } from 'express';
+import { isObject } from '../support/types';
 import { shareShapes } from './shapes';
 
 /** Answers a request for one of the endpoint's paths. */
 export type Handler = (req: Request, res: Response, isProjectPath: boolean) => void;
 
-/** It captures nothing, because Express answers bad percent-encoding in a captured part with an HTML page. */
-const PROJECT_PATH = /^\/v1\/public\/[^/?#]+\/oauth2\/userinfo\/?$/i;
-
-type Dispatcher = Router & { handle: (req: Request, res: Response, next: NextFunction) => void };
+const PROJECT_PATH = /^\/v1\/public\/[^/]+\/oauth2\/userinfo\/?$/i;
 
 /** Makes the Express router for some literal paths, and perhaps the per-project path. */
 export function createRoutes(paths: readonly string[], hasProjectPath: boolean, handler: Handler): Router {
-  const router = Router({ mergeParams: true }) as Dispatcher;
-  const routes = [...paths, ...(hasProjectPath ? [PROJECT_PATH] : [])].map((path) => {
-    const serve = (req: Request, res: Response): void => {
+  const router = Router({ mergeParams: true });
+  for (const path of paths) {
+    router.route(path).all((req, res) => {
       shareShapes(req, res);
-      handler(req, res, path === PROJECT_PATH);
-    };
-    return { path, serve, route: router.route(path).all(serve) };
+      handler(req, res, false);
+    });
+  }
+  if (hasProjectPath) addProjectRoute(router, handler);
+  return router;
+}
+
+function addProjectRoute(router: Router, handler: Handler): void {
+  // A mount may have a `:projectId` of its own. The route's would hide it from the hooks.
+  const mountIds = new WeakMap<Request, string>();
+  router.use('/v1/public', function keepMountParameter(req: Request<{ projectId?: string }>, _res, next) {
+    if (req.params.projectId !== undefined) mountIds.set(req, req.params.projectId);
+    next();
   });
 
-  // Express's dispatch costs about a tenth of a request, and a turn of the event loop for each of the host's own.
-  // So the two plain cases skip it: a URL that is exactly one of ours, and one that cannot be.
-  const dispatch = router.handle.bind(router);
-  const fragments = routes.map(({ path }) =>
-    typeof path === 'string' ? path.replace(/\/+$/, '') : '/v1/public/',
-  );
-  const mayBeOurs = new RegExp(fragments.join('|'), 'i');
-  router.handle = (req, res, next) => {
-    const { url } = req;
-    const exact = routes.find(({ path }) => (typeof path === 'string' ? path === url : path.test(url)));
-    if (exact) {
-      req.route = exact.route;
-      exact.serve(req, res);
-    } else if (mayBeOurs.test(url) || router.stack.length > routes.length) dispatch(req, res, next);
-    else next();
-  };
-  return router;
+  router.route('/v1/public/:projectId/oauth2/userinfo').all((req, res) => {
+    req.params.projectId = mountIds.get(req) ?? req.params.projectId;
+    shareShapes(req, res);
+    handler(req, res, true);
+  });
+
+  // Express throws on bad percent-encoding before the route runs, and would answer with an HTML page.
+  router.use((error: unknown, req: Request, res: Response, next: NextFunction) => {
+    const isFromDecoding = isObject(error) && error.name === 'URIError';
+    if (isFromDecoding && PROJECT_PATH.test(req.path) && projectIdOf(req) === undefined)
+      handler(req, res, true);
+    else next(error);
+  });
+}
+
+/** The id in the per-project path, or `undefined` if its percent-encoding is bad. */
+export function projectIdOf(req: Request): string | undefined {
+  try {
+    return decodeURIComponent(req.path.split('/')[3] ?? '');
+  } catch {
+    return undefined;
+  }
 }

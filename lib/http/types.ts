@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
-import type { MaybePromise } from '../schema';
+import type { MaybePromise } from '../support/types';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
 import type { ErrorCode } from './answers';
 

@@ -2,9 +2,11 @@ import { type Binding, checkBinding, type Credentials, involvesBinding } from '.
 import { type Claims, releaseClaims } from '../claims/map';
 import { isTextList, selectRules } from '../claims/scopes';
 import { readText } from '../claims/values';
-import { badReturn, Failure, InvalidTokenError, typeOf } from '../errors';
-import { isObject } from '../schema';
-import type { Trace } from '../trace';
+import { InvalidTokenError } from '../support/errors';
+import { badReturn, Failure } from '../support/failure';
+import { typeOf } from '../support/quote';
+import type { Trace } from '../support/trace';
+import { isObject } from '../support/types';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
 import type { Project } from './project';

@@ -1,7 +1,7 @@
 // What a project supplies. `Req` is the web framework's request, which this layer only hands on.
 import type { Claims } from '../claims/map';
 import type { ScopeTable } from '../claims/scopes';
-import type { MaybePromise } from '../schema';
+import type { MaybePromise } from '../support/types';
 import type { AccessToken } from './payload';
 
 /** What every hook is told. */

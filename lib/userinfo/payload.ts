@@ -1,7 +1,8 @@
-import { splitScopes } from '../claims/scopes';
+import { isTextList, splitScopes } from '../claims/scopes';
 import { readText } from '../claims/values';
-import { badReturn, InvalidTokenError } from '../errors';
-import { compile, isObject, refusedMember, toList } from '../schema';
+import { InvalidTokenError } from '../support/errors';
+import { badReturn } from '../support/failure';
+import { isObject } from '../support/types';
 import { checkTokenKind, type TokenPayload } from '../verifiers/token-checks';
 
 /** A user's access token, read the same way from every verifier's payload. */
@@ -15,39 +16,49 @@ export interface AccessToken {
   readonly payload: TokenPayload;
 }
 
-type Scopes = string | string[] | null;
-
-const SCOPES = { type: ['string', 'array', 'null'], items: { type: 'string' } };
-const CLIENT = { type: ['string', 'integer', 'null'] };
-
-const hasKnownTypes = compile<TokenPayload & { scope?: Scopes; scp?: Scopes }>({
-  type: 'object',
-  properties: { scope: SCOPES, scp: SCOPES, client_id: CLIENT, azp: CLIENT, cid: CLIENT, appid: CLIENT },
-});
+const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
 
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
 export function readPayload(payload: unknown): AccessToken {
   if (payload === null || payload === undefined)
     throw new InvalidTokenError(`verifyToken returned ${String(payload)}`);
   if (!isObject(payload)) throw badReturn('verifyToken', payload, 'an object or null');
-  if (!hasKnownTypes(payload))
-    throw new InvalidTokenError(`${refusedMember(hasKnownTypes)} is of the wrong type`);
+  const [scope, scp] = [readScope(payload.scope, 'scope'), readScope(payload.scp, 'scp')];
+  const clientId = readClientId(payload);
   if (payload.active !== undefined && payload.active !== true)
     throw new InvalidTokenError('active is not true');
   checkTokenKind(payload);
 
   const sub = readText(payload.sub);
   if (sub === undefined) throw new InvalidTokenError('the token has no sub, so it is not for a user');
-  const scope = payload.scope ?? payload.scp;
-  if (scope === undefined || scope === null) {
-    throw new InvalidTokenError('the token has no scope or scp, so it may be an ID token');
-  }
-  const clientId =
-    readText(payload.client_id) ?? readText(payload.azp) ?? readText(payload.cid) ?? readText(payload.appid);
+  const scopes = scope ?? scp;
+  if (!scopes) throw new InvalidTokenError('the token has no scope or scp, so it may be an ID token');
   if (isClient(sub, clientId, payload.aud))
     throw new InvalidTokenError('sub is the client, so this is a machine token');
 
-  return { sub, scopes: typeof scope === 'string' ? splitScopes(scope) : toList(scope), clientId, payload };
+  return { sub, scopes, clientId, payload };
+}
+
+function readScope(value: unknown, claim: string): string[] | undefined {
+  if (typeof value === 'string') return splitScopes(value);
+  if (value === undefined || value === null) return undefined;
+  if (isTextList(value)) return [...value];
+  throw wrongType(claim);
+}
+
+function readClientId(payload: TokenPayload): string | undefined {
+  let clientId: string | undefined;
+  for (const claim of CLIENT_CLAIMS) {
+    const value = payload[claim];
+    if (value === undefined || value === null) continue;
+    if (typeof value !== 'string' && !Number.isInteger(value)) throw wrongType(claim);
+    clientId ??= readText(value);
+  }
+  return clientId;
+}
+
+function wrongType(claim: string): InvalidTokenError {
+  return new InvalidTokenError(`${claim} is of the wrong type`);
 }
 
 /** Auth0 writes a machine's `sub` as `<client>@clients`. Spring names the client in `aud` only. */

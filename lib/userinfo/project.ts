@@ -1,5 +1,7 @@
 import { compileScopes, DEFAULT_SCOPES, type RuleTable } from '../claims/scopes';
-import { option, optionChecker } from '../schema';
+import { bySchema, option } from '../support/option-rules';
+import { optionChecker } from '../support/options';
+import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
 
 /** A project's options, checked and turned into values. */
@@ -10,19 +12,18 @@ export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes'> {
 
 const DEFAULT_REQUIRED_SCOPES = ['openid'];
 
-/** The schemas of a project's options. */
+/** The rules of a project's options. */
 export const PROJECT_OPTIONS = {
   verifyToken: option.hook,
   findUser: option.hook,
   projectId: option.text,
   isActive: option.hook,
-  scopes: { type: 'object', description: "an object such as { email: ['email'] }" },
-  requiredScopes: {
+  scopes: { takes: "an object such as { email: ['email'] }", accepts: isObject },
+  requiredScopes: bySchema('a list of scope names, without spaces, quotes or backslashes', {
     type: 'array',
     // A scope-token (RFC 6749 3.3), which is safe in a challenge.
     items: { type: 'string', pattern: '^[!#-[\\]-~]+$' },
-    description: 'a list of scope names, without spaces, quotes or backslashes',
-  },
+  }),
   requestedClaims: option.hook,
   mapSubject: option.hook,
   jwtResponse: option.hook,

@@ -1,10 +1,11 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { type Claims, claimsToJson } from '../claims/map';
-import { Failure } from '../errors';
-import { signJws } from '../jws';
-import { algorithmsOf, ASYMMETRIC_ALGORITHMS, type AsymmetricAlgorithm, tryImport } from '../keys';
-import { option, optionChecker, optionError } from '../schema';
+import { signJws } from '../jose/jws';
+import { algorithmsOf, ASYMMETRIC_ALGORITHMS, type AsymmetricAlgorithm, tryImport } from '../jose/keys';
+import { Failure } from '../support/failure';
+import { checkedLater, oneOf, option } from '../support/option-rules';
+import { optionChecker, optionError } from '../support/options';
 
 /** Options of {@link createJwtSigner}. */
 export interface JwtSignerOptions {
@@ -29,9 +30,9 @@ const checkOptions = optionChecker<JwtSignerOptions>(
   CALLER,
   {
     issuer: option.text,
-    privateKey: { description: PRIVATE_KEY },
+    privateKey: checkedLater(PRIVATE_KEY),
     keyId: option.text,
-    algorithm: { enum: ASYMMETRIC_ALGORITHMS, description: `one of ${ASYMMETRIC_ALGORITHMS.join(', ')}` },
+    algorithm: oneOf(ASYMMETRIC_ALGORITHMS),
   },
   ['issuer', 'privateKey'],
 );

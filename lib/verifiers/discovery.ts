@@ -1,12 +1,7 @@
-import { anyOf, quote, UnavailableError } from '../errors';
-import { compile, type JsonObject } from '../schema';
+import { UnavailableError } from '../support/errors';
+import { anyOf, quote } from '../support/quote';
+import { isObject } from '../support/types';
 import { fetchJson, isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
-
-const isMetadata = compile<JsonObject & { issuer: string }>({
-  type: 'object',
-  properties: { issuer: { type: 'string' } },
-  required: ['issuer'],
-});
 
 /**
  * Finds one of an issuer's URLs in its OpenID metadata (Discovery 4) or, failing that, its OAuth metadata (RFC 8414 3).
@@ -28,7 +23,7 @@ export async function discover(
   const problems: string[] = [];
   for (const location of locations) {
     const reply = await fetchJson(location, options);
-    if (reply.status !== 200 || !isMetadata(reply.json)) {
+    if (reply.status !== 200 || !isObject(reply.json) || typeof reply.json.issuer !== 'string') {
       problems.push(unusableReply(location, reply, 'issuer metadata').message);
       continue;
     }

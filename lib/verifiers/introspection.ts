@@ -1,5 +1,7 @@
-import { InvalidTokenError, UnavailableError } from '../errors';
-import { compile, isObject, type JsonObject, option, optionChecker, optionError, toList } from '../schema';
+import { InvalidTokenError, UnavailableError } from '../support/errors';
+import { oneOf, option } from '../support/option-rules';
+import { optionChecker, optionError, toList } from '../support/options';
+import { isObject, type JsonObject } from '../support/types';
 import { discover } from './discovery';
 import {
   checkUrlOption,
@@ -55,10 +57,7 @@ const checkOptions = optionChecker<IntrospectionVerifierOptions>(
     issuer: option.text,
     clientId: option.text,
     clientSecret: option.text,
-    authMethod: {
-      enum: ['client_secret_basic', 'client_secret_post'],
-      description: '"client_secret_basic" or "client_secret_post"',
-    },
+    authMethod: oneOf(['client_secret_basic', 'client_secret_post']),
     audience: AUDIENCE_OPTION,
     cacheTtlMs: option.amount,
     allowMissingTokenType: option.flag,
@@ -66,12 +65,6 @@ const checkOptions = optionChecker<IntrospectionVerifierOptions>(
   },
   ['clientId', 'clientSecret'],
 );
-
-const isIntrospection = compile<JsonObject & { active: boolean }>({
-  type: 'object',
-  properties: { active: { type: 'boolean' } },
-  required: ['active'],
-});
 
 /**
  * Makes a `verifyToken` that asks the issuer about each token (RFC 7662), for opaque tokens. Creating it does no I/O.
@@ -172,7 +165,8 @@ function activeReply(url: string, reply: Reply): JsonObject {
   if (status === 413 || error === 'unsupported_token_type') {
     throw new InvalidTokenError('the issuer does not introspect a token of this kind or size');
   }
-  if (status !== 200 || !isIntrospection(json)) throw unusableReply(url, reply, 'an introspection reply');
+  if (status !== 200 || !isObject(json) || typeof json.active !== 'boolean')
+    throw unusableReply(url, reply, 'an introspection reply');
   if (!json.active) throw new InvalidTokenError('the issuer says that the token is not active');
   // Some servers write an absent member as null.
   return Object.fromEntries(Object.entries(json).filter(([, value]) => value !== null));

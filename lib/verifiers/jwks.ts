@@ -1,8 +1,9 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { JwksClient } from 'jwks-rsa';
-import { UnavailableError } from '../errors';
-import { type Algorithm, algorithmsOf, ED25519_ALGORITHMS, importPublicJwk, isOneOf } from '../keys';
-import { compile, type JsonObject } from '../schema';
+import { type Algorithm, algorithmsOf, ED25519_ALGORITHMS, importPublicJwk } from '../jose/keys';
+import { UnavailableError } from '../support/errors';
+import { loadJwksRsa } from '../support/packages';
+import { guard } from '../support/schema';
+import { isObject, isOneOf, type JsonObject } from '../support/types';
 import { fetchJson, type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** A key, with the algorithms that it may verify. */
@@ -12,12 +13,12 @@ export interface VerificationKey {
   readonly key: KeyObject;
 }
 
-/** The schema of a JWK Set. Its entries are judged one by one, so that a bad one spoils nothing. */
-export const JWKS_SCHEMA = { type: 'object', properties: { keys: { type: 'array' } }, required: ['keys'] };
+/** Whether a value is a JWK Set. Its entries are judged one by one, so that a bad one spoils nothing. */
+export function isJwks(value: unknown): value is { keys: unknown[] } {
+  return isObject(value) && Array.isArray(value.keys);
+}
 
-const isJwks = compile<{ keys: unknown[] }>(JWKS_SCHEMA);
-
-const isSigningJwk = compile<JsonObject & { kid?: string; alg?: string }>({
+const isSigningJwk = guard<JsonObject & { kid?: string; alg?: string }>({
   type: 'object',
   properties: {
     kid: { type: 'string' },
@@ -53,6 +54,7 @@ export async function fetchJwks(url: string, options: RemoteOptions): Promise<Ve
   if (reply.status !== 200 || !isJwks(reply.json)) throw unusableReply(url, reply, 'a key set');
 
   const keys = reply.json.keys.filter((jwk) => isSigningJwk(jwk));
+  const { JwksClient } = loadJwksRsa();
   const client = new JwksClient({ cache: false, fetcher: () => Promise.resolve({ keys }) });
   // It rejects when it finds no key.
   const found = await client.getSigningKeys().catch(() => []);

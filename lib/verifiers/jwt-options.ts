@@ -1,9 +1,11 @@
 import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
-import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS, isOneOf, tryImport } from '../keys';
-import { option, optionChecker, optionError, toList } from '../schema';
+import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS, tryImport } from '../jose/keys';
+import { checkedLater, listOf, option, wholeNumber } from '../support/option-rules';
+import { optionChecker, optionError, toList } from '../support/options';
+import { isOneOf } from '../support/types';
 import { discover } from './discovery';
-import { fetchJwks, JWKS_SCHEMA, readJwks, usableKey } from './jwks';
+import { fetchJwks, isJwks, readJwks, usableKey } from './jwks';
 import { fixedKeySet, type Keys, type KeySet, RemoteKeySet } from './key-set';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
@@ -52,28 +54,23 @@ const KEY_SOURCES = ['jwksUri', 'jwks', 'publicKey', 'secret'] as const;
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, ...HMAC_ALGORITHMS];
 const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
 
-const SCHEMAS = {
+const RULES = {
   issuer: option.texts,
   audience: AUDIENCE_OPTION,
   jwksUri: option.text,
-  jwks: { ...JWKS_SCHEMA, description: `{ keys: [...] } with a public signing key (${STRONG_KEY})` },
-  publicKey: { description: `a public key as PEM or a KeyObject (${STRONG_KEY})` },
-  secret: { description: 'a string, buffer or KeyObject of 32 bytes or more that is not a PEM key' },
-  algorithms: {
-    type: 'array',
-    items: { enum: ALGORITHMS },
-    minItems: 1,
-    description: `a list of ${ALGORITHMS.join(', ')}`,
-  },
+  jwks: { takes: `{ keys: [...] } with a public signing key (${STRONG_KEY})`, accepts: isJwks },
+  publicKey: checkedLater(`a public key as PEM or a KeyObject (${STRONG_KEY})`),
+  secret: checkedLater('a string, buffer or KeyObject of 32 bytes or more that is not a PEM key'),
+  algorithms: listOf(ALGORITHMS),
   clockToleranceSeconds: option.amount,
-  cacheSize: { type: 'integer', minimum: 0, maximum: 1e7, description: 'a whole number from 0 to 10000000' },
+  cacheSize: wholeNumber(0, 1e7),
   jwksMaxAgeMs: option.amount,
   jwksCooldownMs: option.amount,
   jwksMaxStaleMs: option.amount,
   ...REMOTE_OPTIONS,
 };
 
-const checkOptions = optionChecker<JwtVerifierOptions>(CALLER, SCHEMAS, ['issuer', 'audience']);
+const checkOptions = optionChecker<JwtVerifierOptions>(CALLER, RULES, ['issuer', 'audience']);
 
 /** Checks the options of one issuer or several, and files each issuer under its names. */
 export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
@@ -122,7 +119,7 @@ function keySetOf(
   }
 
   const keys = givenKeys(options);
-  if (keys.length === 0) throw optionError(CALLER, source, `takes ${SCHEMAS[source].description}`);
+  if (keys.length === 0) throw optionError(CALLER, source, `takes ${RULES[source].takes}`);
   if (!keys.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
     throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
   }

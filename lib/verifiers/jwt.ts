@@ -1,7 +1,8 @@
-import { InvalidTokenError, quote, withoutStack } from '../errors';
-import { hasValidSignature, parseJws } from '../jws';
-import { type Algorithm, isOneOf } from '../keys';
-import type { JsonObject } from '../schema';
+import { hasValidSignature, parseJws } from '../jose/jws';
+import type { Algorithm } from '../jose/keys';
+import { InvalidTokenError } from '../support/errors';
+import { quote } from '../support/quote';
+import { isOneOf, type JsonObject } from '../support/types';
 import { compileIssuers, type Issuer, type JwtVerifierOptions } from './jwt-options';
 import type { Keys } from './key-set';
 import { type CachedToken, copyPayload, TokenCache } from './token-cache';
@@ -94,7 +95,7 @@ function badSignature(keys: Keys, header: Header): InvalidTokenError {
     candidates(keys, header).length > 0
       ? 'the signature is not valid'
       : `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}`;
-  return withoutStack(() => new InvalidTokenError(reason));
+  return new InvalidTokenError(reason);
 }
 
 function candidates(keys: Keys, { alg, kid }: Header): Keys {

@@ -1,5 +1,7 @@
-import { quote, UnavailableError } from '../errors';
-import { option, optionError } from '../schema';
+import { UnavailableError } from '../support/errors';
+import { option } from '../support/option-rules';
+import { optionError } from '../support/options';
+import { quote } from '../support/quote';
 
 /** How a verifier talks to its issuer. */
 export interface RemoteOptions {
@@ -11,7 +13,7 @@ export interface RemoteOptions {
   fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
 }
 
-/** The schemas of {@link RemoteOptions}. */
+/** The rules of {@link RemoteOptions}. */
 export const REMOTE_OPTIONS = {
   timeoutMs: option.timeout,
   allowInsecureHttp: option.flag,

@@ -1,5 +1,7 @@
-import { anyOf, InvalidTokenError, quote } from '../errors';
-import { type JsonObject, option } from '../schema';
+import { InvalidTokenError } from '../support/errors';
+import { option, type OptionRule } from '../support/option-rules';
+import { anyOf, quote } from '../support/quote';
+import type { JsonObject } from '../support/types';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {
@@ -9,10 +11,10 @@ export interface TokenPayload {
 /** A `verifyToken` that can also be called alone. It rejects with `InvalidTokenError` or `UnavailableError`. */
 export type TokenVerifier = (token: string, context?: unknown) => Promise<TokenPayload>;
 
-/** The schema of a verifier's `audience`. */
-export const AUDIENCE_OPTION = {
-  anyOf: [option.texts, { const: false }],
-  description: 'a non-empty string, a list of them, or false for tokens that have no audience',
+/** The rule of a verifier's `audience`. */
+export const AUDIENCE_OPTION: OptionRule = {
+  takes: 'a non-empty string, a list of them, or false for tokens that have no audience',
+  accepts: (value) => value === false || option.texts.accepts(value),
 };
 
 const MAX_TOKEN_LENGTH = 32 * 1024;

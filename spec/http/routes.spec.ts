@@ -6,7 +6,6 @@ import { listen, request } from '../support/http';
 
 const token = await key.sign();
 
-// The router skips Express's dispatch for some URLs, and must still match just what a plain route would.
 it.each([
   '/oauth2/userinfo',
   '/oauth2/userinfo/',

@@ -1,8 +1,8 @@
 import { type KeyObject, sign, verify } from 'node:crypto';
-import jwt from 'jsonwebtoken';
-import { InvalidTokenError, withoutStack } from './errors';
-import { type Algorithm, ED25519_ALGORITHMS, isOneOf } from './keys';
-import { isObject, type JsonObject } from './schema';
+import { InvalidTokenError } from '../support/errors';
+import { loadJsonwebtoken } from '../support/packages';
+import { isObject, isOneOf, type JsonObject } from '../support/types';
+import { type Algorithm, ED25519_ALGORITHMS } from './keys';
 
 /** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */
 export interface Jws {
@@ -46,14 +46,13 @@ export function hasValidSignature(compact: string, algorithm: Algorithm, key: Ke
       Buffer.from(compact.slice(end + 1), 'base64url'),
     );
   }
-  return withoutStack(() => {
-    try {
-      jwt.verify(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
-      return true;
-    } catch {
-      return false;
-    }
-  });
+  const { verify: verifyJwt } = loadJsonwebtoken();
+  try {
+    verifyJwt(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Signs JSON text as it is. */
@@ -63,7 +62,8 @@ export function signJws(
   key: KeyObject,
 ): string {
   const { alg } = header;
-  if (!isOneOf(ED25519_ALGORITHMS, alg)) return jwt.sign(payloadJson, key, { algorithm: alg, header });
+  if (!isOneOf(ED25519_ALGORITHMS, alg))
+    return loadJsonwebtoken().sign(payloadJson, key, { algorithm: alg, header });
   const input = [JSON.stringify(header), payloadJson]
     .map((part) => Buffer.from(part).toString('base64url'))
     .join('.');

@@ -1,5 +1,5 @@
 import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
-import type { JsonObject } from './schema';
+import type { JsonObject } from '../support/types';
 
 const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
 const EC_ALGORITHMS = { prime256v1: 'ES256', secp384r1: 'ES384', secp521r1: 'ES512' } as const;
@@ -28,11 +28,6 @@ const MIN_SECRET_BYTES = 32;
 
 /** The members of a JWK that hold private or symmetric key material (RFC 7518 6). */
 const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
-
-/** Whether a value is in a list, in a form that narrows its type. */
-export function isOneOf<T>(list: readonly T[], value: unknown): value is T {
-  return list.includes(value as T);
-}
 
 /** The algorithms that a key fits: none, if it is weak or of an unsupported type. */
 export function algorithmsOf(key: KeyObject): readonly Algorithm[] {

@@ -1,9 +1,11 @@
 import { UnavailableError } from './errors';
 
+const NO_HOOK = 'the router';
+
 /** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
 export class Trace {
-  /** The hook that is running, or that ran last. */
-  step = 'the router';
+  /** The hook that is running, or whose result is being read. */
+  step = NO_HOOK;
   projectId: string | undefined;
   sub: string | undefined;
   clientId: string | undefined;
@@ -17,6 +19,11 @@ export class Trace {
   enter(step: string): void {
     if (this.lateness) throw this.lateness;
     this.step = step;
+  }
+
+  /** Call before work of our own that may throw, so that the last hook is not blamed for it. */
+  leave(): void {
+    this.step = NO_HOOK;
   }
 
   /** Starts the one deadline that the request's hooks share. */

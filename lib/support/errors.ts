@@ -1,0 +1,39 @@
+import { setMark } from './marks';
+
+/**
+ * The token is not acceptable. The router answers 401 `invalid_token`, and passes the reason to `onResult` only.
+ *
+ * @example
+ * if (session.revoked) throw new InvalidTokenError('the session was revoked');
+ */
+export class InvalidTokenError extends Error {
+  override readonly name: string = 'InvalidTokenError';
+  readonly code = 'invalid_token';
+
+  /** @param reason For the operator. Keep tokens and personal data out of it. */
+  constructor(reason = 'the token is not valid', options?: { cause?: unknown }) {
+    super(reason, options);
+  }
+}
+
+/**
+ * Something that the answer depends on is down. The router answers 503, so that clients retry and do not sign out.
+ *
+ * @example
+ * const rows = await db.query(sql).catch((cause) => {
+ *   throw new UnavailableError('the user store is down', { cause });
+ * });
+ */
+export class UnavailableError extends Error {
+  override readonly name: string = 'UnavailableError';
+  readonly code = 'temporarily_unavailable';
+
+  /** @param reason For the operator. Keep tokens and personal data out of it. */
+  constructor(reason = 'a dependency is unavailable', options?: { cause?: unknown }) {
+    super(reason, options);
+  }
+}
+
+// Not enumerable, and not part of the classes' types.
+setMark(InvalidTokenError.prototype, 'failure', 'invalid_token');
+setMark(UnavailableError.prototype, 'failure', 'temporarily_unavailable');

@@ -1,0 +1,33 @@
+import { markOf, setMark } from './marks';
+import { typeOf } from './quote';
+
+/** The ways in which a request can fail. `http/answers.ts` gives each its status and wording. */
+export type FailureKind =
+  | 'unauthorized'
+  | 'invalid_request'
+  | 'invalid_token'
+  | 'invalid_dpop_proof'
+  | 'insufficient_scope'
+  | 'project_not_found'
+  | 'method_not_allowed'
+  | 'body_too_large'
+  | 'server_error'
+  | 'temporarily_unavailable';
+
+/** A failure that the library itself has diagnosed. Its message is the operator's reason. */
+export class Failure extends Error {
+  constructor(kind: FailureKind, reason: string) {
+    super(reason);
+    setMark(this, 'failure', kind);
+  }
+}
+
+/** The kind of one of our own errors, from any copy of the package. A stranger's has none, whatever its `code`. */
+export function failureKindOf(thrown: unknown): FailureKind | undefined {
+  return markOf(thrown, 'failure') as FailureKind | undefined;
+}
+
+/** The failure for a hook that returned something it may not. */
+export function badReturn(hook: string, value: unknown, expected: string): Failure {
+  return new Failure('server_error', `${hook} returned ${typeOf(value)}, expected ${expected}`);
+}

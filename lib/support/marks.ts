@@ -1,0 +1,16 @@
+// Marks that every copy of the package can read. `instanceof` fails between two, as after `jest.resetModules()`.
+
+const MARKS = {
+  /** On an error: how it is answered. */
+  failure: Symbol.for('express-oidc-userinfo.failure'),
+};
+
+/** Marks an error or a function, without making the mark enumerable. */
+export function setMark<T extends object>(target: T, mark: keyof typeof MARKS, text: string): T {
+  return Object.defineProperty(target, MARKS[mark], { value: text });
+}
+
+/** The text of a value's mark, if it has that mark. */
+export function markOf(value: unknown, mark: keyof typeof MARKS): string | undefined {
+  return (value as Record<symbol, string | undefined> | null | undefined)?.[MARKS[mark]];
+}
