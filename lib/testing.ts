@@ -3,6 +3,7 @@ import { signJws } from './jose/jws';
 import { option } from './support/option-rules';
 import { optionChecker } from './support/options';
 import { isObject } from './support/types';
+import { Warnings } from './support/warnings';
 import { createJwtVerifier } from './verifiers/jwt';
 import type { TokenVerifier } from './verifiers/token-checks';
 
@@ -35,6 +36,24 @@ export interface TestIssuer {
 
 const LIFETIME_SECONDS = 3600;
 
+/** Options of signing libraries, each with the claim that does its job. */
+const SIGNING_OPTIONS = Object.entries({
+  expiresIn: 'exp',
+  expires_in: 'exp',
+  expiresAt: 'exp',
+  expirationTime: 'exp',
+  notBefore: 'nbf',
+  issuedAt: 'iat',
+  noTimestamp: 'iat',
+  issuer: 'iss',
+  audience: 'aud',
+  subject: 'sub',
+  jwtid: 'jti',
+  algorithm: undefined,
+  keyid: undefined,
+  header: undefined,
+});
+
 const checkOptions = optionChecker<TestIssuerOptions>('createTestIssuer', {
   issuer: option.text,
   audience: option.text,
@@ -62,8 +81,11 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     keys: [{ ...createPublicKey(pair.publicKey).export({ format: 'jwk' }), kid, alg: 'RS256', use: 'sig' }],
   };
 
+  const warnings = new Warnings();
+
   function issueToken(payload: object = {}): string {
     if (!isObject(payload)) throw new TypeError('issueToken: expected an object of claims');
+    warnOfSigningOptions(payload, warnings);
     const iat = Math.floor(Date.now() / 1000);
     const defaults = {
       iss: issuer,
@@ -77,4 +99,12 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   }
 
   return { issuer, audience, jwks, verifyToken: createJwtVerifier({ issuer, audience, jwks }), issueToken };
+}
+
+function warnOfSigningOptions(payload: object, warnings: Warnings): void {
+  for (const [name, claim] of SIGNING_OPTIONS.filter(([member]) => member in payload)) {
+    const fix = claim ? `Set "${claim}" in its place.` : 'The header cannot be changed.';
+    const message = `issueToken takes claims, such as exp in seconds since 1970, so "${name}" has no effect on the token's checks. ${fix}`;
+    warnings.emit('USERINFO_SIGNING_OPTION', name, message);
+  }
 }

@@ -1,58 +1,23 @@
-import type { ClaimRule, OnInvalidClaim } from './rules';
-import {
-  compileScopes,
-  DEFAULT_SCOPES,
-  isTextList,
-  type ScopeTable,
-  selectRules,
-  splitScopes,
-} from './scopes';
-import { type Fields, readText } from './values';
-
-/** The `address` claim (OpenID Connect Core 5.1.1). */
-export interface AddressClaim {
-  formatted?: string;
-  street_address?: string;
-  locality?: string;
-  region?: string;
-  postal_code?: string;
-  country?: string;
-}
-
-/** Released claims: the standard ones in their standard types (Core 5.1), and any custom ones. */
-export interface Claims {
-  sub: string;
-  name?: string;
-  given_name?: string;
-  middle_name?: string;
-  family_name?: string;
-  nickname?: string;
-  preferred_username?: string;
-  profile?: string;
-  picture?: string;
-  website?: string;
-  gender?: string;
-  birthdate?: string;
-  zoneinfo?: string;
-  locale?: string;
-  updated_at?: number;
-  email?: string;
-  email_verified?: boolean;
-  phone_number?: string;
-  phone_number_verified?: boolean;
-  address?: AddressClaim;
-  [claim: string]: unknown;
-}
+import type { FieldTable } from './fields';
+import type { ClaimRule, Observer, OnInvalidClaim } from './rules';
+import { type ScopeTable, splitScopes } from './scopes';
+import { compileTable, selectRules } from './table';
+import type { Claims } from './types';
+import { type Fields, isTextList, onlyItem, readText } from './values';
 
 /** Options of {@link mapScopesToClaims}. */
 export interface MapperOptions {
   /** Replaces the scope table. Default: `DEFAULT_SCOPES`. */
   scopes?: ScopeTable | undefined;
+  /** Where the record holds each claim. Default: under the claim's own name. */
+  fields?: FieldTable | undefined;
   /** Single claims to release as well (Core 5.5), limited to those that the table lists. */
   claims?: readonly string[] | undefined;
-  /** Told the name of each standard claim that was left out because it could not be read. */
+  /** Told the name of each claim that was left out because it could not be read. */
   onInvalidClaim?: OnInvalidClaim | undefined;
 }
+
+const OPTIONS = ['scopes', 'fields', 'claims', 'onInvalidClaim'];
 
 /**
  * Picks from a user's record the claims that the granted scopes release, in their standard types.
@@ -67,19 +32,24 @@ export function mapScopesToClaims(
   granted: string | readonly string[],
   options?: MapperOptions,
 ): Claims {
-  const sub = readText((user as Fields | null | undefined)?.sub);
-  if (sub === undefined) throw misuse('"user" takes a record whose "sub" is text, a safe integer or an id');
+  if (options !== undefined) checkOptions(options);
+  const table = compileTable(options?.scopes, options?.fields, 'mapScopesToClaims');
+  const record = user as Fields | null | undefined;
+  const sub = record ? readText(onlyItem(table.pickSub(record))) : undefined;
+  if (sub === undefined) {
+    throw misuse(
+      `"user" takes a record whose "sub" is text, a safe integer or an id. For another field, pass "fields", such as { sub: 'id' }`,
+    );
+  }
   if (typeof granted !== 'string' && !isTextList(granted))
     throw misuse('"granted" takes a string or a list of them');
-  if (options !== undefined) checkOptions(options);
 
-  const table = compileScopes(options?.scopes ?? DEFAULT_SCOPES, 'mapScopesToClaims');
   const rules = selectRules(
     table,
     typeof granted === 'string' ? splitScopes(granted) : granted,
     options?.claims,
   );
-  return releaseClaims(sub, user, rules, options?.onInvalidClaim);
+  return releaseClaims(sub, user, rules, { onInvalid: options?.onInvalidClaim });
 }
 
 /** Applies rules to a record. Nothing else in the record is released. */
@@ -87,12 +57,15 @@ export function releaseClaims(
   sub: string,
   user: object,
   rules: readonly ClaimRule[],
-  onInvalid: OnInvalidClaim | undefined,
+  observer: Observer,
 ): Claims {
+  const record = user as Fields;
   const claims: Claims = { sub };
-  for (const rule of rules) {
-    const value = rule.read(user as Fields, onInvalid);
-    if (value !== undefined) claims[rule.name] = value;
+  for (const { name, read, about } of rules) {
+    // A verified flag says nothing without the value that it is about.
+    if (about && (claims[about.name] ?? about.read(record, {})) === undefined) continue;
+    const value = read(record, observer);
+    if (value !== undefined) claims[name] = value;
   }
   return claims;
 }
@@ -112,9 +85,8 @@ export function claimsToJson(claims: object): string {
 function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null) throw misuse('"options" takes an object');
   for (const name in options) {
-    if (name !== 'scopes' && name !== 'claims' && name !== 'onInvalidClaim') {
-      throw misuse(`unknown option "${name}". The options are scopes, claims and onInvalidClaim`);
-    }
+    if (!OPTIONS.includes(name))
+      throw misuse(`unknown option "${name}". The options are ${OPTIONS.join(', ')}`);
   }
   const { claims, onInvalidClaim } = options as Fields;
   if (claims !== undefined && !isTextList(claims))

@@ -1,96 +1,128 @@
-import { readBirthdate, readTimestamp } from './dates';
-import { type Fields, isEmpty, readFlag, readLocale, readObject, readText } from './values';
+import { ADDRESS_MEMBERS, readAddressFields } from './address';
+import { ignoreRejection, readCustom } from './custom';
+import { isZeroDate, readBirthdate, readTimestamp } from './dates';
+import { type FieldTable, pickerFor } from './fields';
+import { readFlag } from './flags';
+import { readLink } from './links';
+import type { UserRecord } from './types';
+import { type Fields, isEmpty, onlyItem, readLocale, readTrimmed } from './values';
 
-/** Told of a standard claim that was left out because it could not be read. It never gets the value. */
+/** Told of a claim that was left out because it could not be read. It never gets the value. */
 export type OnInvalidClaim = (name: string, reason: string) => void;
 
-/** How one claim is taken from a record. `read` returns `undefined` to leave it out. */
+/** Hears what the rules meet in a record. */
+export interface Observer {
+  readonly onInvalid?: OnInvalidClaim | undefined;
+  /** Shown an address before its standard members are taken. */
+  readonly onAddress?: ((address: Fields) => void) | undefined;
+}
+
+/** How one claim is taken from a record. */
 export interface ClaimRule {
   readonly name: string;
-  readonly read: (record: Fields, onInvalid: OnInvalidClaim | undefined) => unknown;
+  readonly isCustom: boolean;
+  /** Returns `undefined` to leave the claim out. */
+  readonly read: (record: Fields, observer: Observer) => unknown;
+  /** For a verified flag, the claim that it is about. */
+  readonly about: ClaimRule | undefined;
 }
 
 /** Reads one claim's value into its standard type. `name` is for the report. */
-type Reader<T> = (name: string, value: unknown, onInvalid: OnInvalidClaim | undefined) => T | undefined;
+type Reader<T = unknown> = (name: string, value: unknown, observer: Observer) => T | undefined;
 
-function reporting<T>(read: (value: unknown) => T | undefined, expected: string): Reader<T> {
-  return (name, value, onInvalid) => {
+/** Reports a value that `read` refuses, unless it is empty or `isZero`, and so says that there is none. */
+function reporting<T>(
+  read: (value: unknown) => T | undefined,
+  expected: string,
+  isZero?: (value: unknown) => boolean,
+): Reader<T> {
+  return (name, stored, { onInvalid }) => {
+    const value = onlyItem(stored);
+    if (isEmpty(value)) return undefined;
     const claim = read(value);
-    if (claim === undefined && !isEmpty(value)) onInvalid?.(name, `expected ${expected}`);
-    return claim;
+    if (claim !== undefined || isZero?.(value)) return claim;
+    ignoreRejection(value);
+    onInvalid?.(name, `expected ${expected}`);
+    return undefined;
   };
 }
 
-const text = reporting(readText, 'text');
-const flag = reporting(readFlag, 'a boolean');
+const text = reporting(readTrimmed, 'text');
+const link = reporting(readLink, 'a path, or an http, https or data:image URL');
+const flag = reporting(readFlag, 'a boolean, or the date of the verification', isZeroDate);
 const locale = reporting(readLocale, 'a language tag');
-const birthdate = reporting(readBirthdate, 'a real YYYY-MM-DD, YYYY or 0000-MM-DD, or a Date at midnight');
-const timestamp = reporting(readTimestamp, 'a Date, ISO 8601 text, seconds or milliseconds');
-const object = reporting(readObject, 'an object');
+const birthdate = reporting(
+  readBirthdate,
+  'a real YYYY-MM-DD, YYYY or 0000-MM-DD, or a Date at midnight',
+  isZeroDate,
+);
+const timestamp = reporting(readTimestamp, 'a Date, ISO 8601 text, seconds or milliseconds', isZeroDate);
+const addressFields = reporting(readAddressFields, 'an object, or an address as text');
 
-/** The members of `address` (OpenID Connect Core 5.1.1). */
-export const ADDRESS_MEMBERS = [
-  'formatted',
-  'street_address',
-  'locality',
-  'region',
-  'postal_code',
-  'country',
-] as const;
-
-const ADDRESS_PATHS = ADDRESS_MEMBERS.map((member) => [member, `address.${member}`] as const);
-
-const address: Reader<Fields> = (name, value, onInvalid) => {
-  const fields = object(name, value, onInvalid);
+const address: Reader<Fields> = (name, value, observer) => {
+  const fields = addressFields(name, value, observer);
   if (!fields) return undefined;
+  observer.onAddress?.(fields);
   let members: Record<string, string> | undefined;
-  for (const [member, path] of ADDRESS_PATHS) {
-    const claim = text(path, fields[member], onInvalid);
+  for (const member of ADDRESS_MEMBERS) {
+    const claim = text(`address.${member}`, fields[member], observer);
     if (claim !== undefined) (members ??= {})[member] = claim;
   }
   return members;
 };
 
-/** `picture` and `profile_picture` are one claim in a record. */
-const picture = (user: Fields): unknown => (isEmpty(user.picture) ? user.profile_picture : user.picture);
+const custom: Reader = (name, value, { onInvalid }) => {
+  if (isNoData(value)) return undefined;
+  const claim = readCustom(value);
+  if (claim === undefined) onInvalid?.(name, 'expected JSON data, not a promise or a Map');
+  return claim;
+};
 
-/** A verified flag says nothing without the value that it is about. */
-const about = (subject: unknown, value: unknown): unknown =>
-  readText(subject) === undefined ? undefined : value;
-
-/** The standard claims (Core 5.1): each one's type, and where a record holds it. */
-const STANDARD_CLAIMS = new Map<string, [Reader<unknown>, (user: Fields) => unknown]>([
-  ['name', [text, (user) => user.name]],
-  ['given_name', [text, (user) => user.given_name]],
-  ['middle_name', [text, (user) => user.middle_name]],
-  ['family_name', [text, (user) => user.family_name]],
-  ['nickname', [text, (user) => user.nickname]],
-  ['preferred_username', [text, (user) => user.preferred_username]],
-  ['profile', [text, (user) => user.profile]],
-  ['picture', [text, picture]],
-  ['profile_picture', [text, picture]],
-  ['website', [text, (user) => user.website]],
-  ['gender', [text, (user) => user.gender]],
-  ['birthdate', [birthdate, (user) => user.birthdate]],
-  ['zoneinfo', [text, (user) => user.zoneinfo]],
-  ['locale', [locale, (user) => user.locale]],
-  ['updated_at', [timestamp, (user) => user.updated_at]],
-  ['email', [text, (user) => user.email]],
-  ['email_verified', [flag, (user) => about(user.email, user.email_verified)]],
-  ['phone_number', [text, (user) => user.phone_number]],
-  ['phone_number_verified', [flag, (user) => about(user.phone_number, user.phone_number_verified)]],
-  ['address', [address, (user) => user.address]],
-]);
+/** The standard claims (Core 5.1), each with the reader of its type. */
+export const STANDARD_CLAIMS: ReadonlyMap<string, Reader> = new Map(
+  Object.entries<Reader>({
+    name: text,
+    given_name: text,
+    middle_name: text,
+    family_name: text,
+    nickname: text,
+    preferred_username: text,
+    profile: link,
+    picture: link,
+    profile_picture: link,
+    website: link,
+    gender: text,
+    birthdate,
+    zoneinfo: text,
+    locale,
+    updated_at: timestamp,
+    email: text,
+    email_verified: flag,
+    phone_number: text,
+    phone_number_verified: flag,
+    address,
+  } satisfies Record<Exclude<keyof UserRecord, 'sub'>, Reader>),
+);
 
 /** The rule for a claim. A standard claim leaves in its standard type, and any other as it is. */
-export function ruleFor(name: string): ClaimRule {
+export function ruleFor(name: string, fields: FieldTable): ClaimRule {
   const standard = STANDARD_CLAIMS.get(name);
-  if (!standard) return { name, read: (record) => customClaim(record[name]) };
-  const [read, pick] = standard;
-  return { name, read: (record, onInvalid) => read(name, pick(record), onInvalid) };
+  const read = standard ?? custom;
+  const pick = pickerFor(name, fields, standard ? hasNoValue : isNoData);
+  return {
+    name,
+    isCustom: !standard,
+    read: (record, observer) => read(name, pick(record), observer),
+    about: standard === flag ? ruleFor(name.replace('_verified', ''), fields) : undefined,
+  };
 }
 
-function customClaim(value: unknown): unknown {
-  // A function is one of the record's methods, not data.
-  return isEmpty(value) || typeof value === 'function' ? undefined : value;
+/** A function is one of the record's methods. */
+function isNoData(value: unknown): boolean {
+  return isEmpty(value) || typeof value === 'function';
+}
+
+/** Where one value belongs, an empty list is none. In a custom claim it is a value. */
+export function hasNoValue(value: unknown): boolean {
+  return isNoData(onlyItem(value));
 }

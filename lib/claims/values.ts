@@ -3,16 +3,14 @@
 /** A user's record, or a part of one: a plain row, or a class instance with getters. */
 export type Fields = Readonly<Record<string, unknown>>;
 
-const FLAGS: ReadonlyMap<string, boolean> = new Map([
-  ['true', true],
-  ['t', true],
-  ['1', true],
-  ['false', false],
-  ['f', false],
-  ['0', false],
-]);
-
 const BSON_NUMBERS: ReadonlySet<unknown> = new Set(['Long', 'Int32', 'Double', 'Decimal128']);
+
+/** RFC 5646 2.1, without the reserved languages of four letters or more, which would let "null" and "English" in. */
+const LANGUAGE_TAG =
+  /^[a-z]{2,3}(-[a-z]{3}){0,3}(-[a-z]{4})?(-[a-z]{2}|-\d{3})?(-[a-z\d]{5,8}|-\d[a-z\d]{3})*(-[a-wyz\d](-[a-z\d]{2,8})+)*(-x(-[a-z\d]{1,8})+)?$/i;
+
+/** A codeset has a digit, or is one of the EUC family. That keeps a file or host name such as `en.json` out. */
+const POSIX_LOCALE = /^([\w-]+)(?:\.(?=euc|gbk|sjis|[a-z_-]*\d)[\w-]+)?(?:@[a-z\d]+)?$/i;
 
 /** Whether a field holds no value: `null`, `undefined` or blank text. */
 export function isEmpty(value: unknown): boolean {
@@ -21,6 +19,16 @@ export function isEmpty(value: unknown): boolean {
 
 function isBlank(text: string): boolean {
   return text.trim() === '';
+}
+
+/** Takes a value out of a list of one, as LDAP gives it. An empty list holds none, and a longer one stays a list. */
+export function onlyItem(value: unknown): unknown {
+  return Array.isArray(value) && value.length <= 1 ? (value[0] as unknown) : value;
+}
+
+/** Whether a value is an array of strings. */
+export function isTextList(value: unknown): value is readonly string[] {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string');
 }
 
 /** An object's built-in kind. Unlike `instanceof`, it holds across realms, such as Jest's sandbox. */
@@ -69,29 +77,15 @@ function readWrapper(value: object): string | undefined {
   return isScalar ? wrapper.toString() : undefined;
 }
 
-/** Reads a boolean, never by truthiness. */
-export function readFlag(value: unknown): boolean | undefined {
-  if (typeof value === 'boolean') return value;
-  // MySQL's BIT(1) arrives as a buffer of one byte.
-  const bytes = value as Uint8Array;
-  const scalar = ArrayBuffer.isView(value) && bytes.byteLength === 1 ? bytes[0] : value;
-  return FLAGS.get(readText(scalar)?.trim().toLowerCase() ?? '');
+/** Reads text without the spaces around it, which a `CHAR(n)` column adds. */
+export function readTrimmed(value: unknown): string | undefined {
+  return readText(value)?.trim();
 }
 
-/** Reads a language tag, and respells a POSIX locale (`en_US`, `en_US.UTF-8`) as one. */
+/** Reads a language tag, and respells a POSIX locale (`en_US.UTF-8`, `de_DE@euro`) as one. */
 export function readLocale(value: unknown): string | undefined {
-  const text = readText(value);
-  return text?.includes('_')
-    ? text.replace(/^([a-z]{2,3}_[a-z]{2})\.[\w-]+$/i, '$1').replaceAll('_', '-')
-    : text;
-}
-
-/** Reads an object, or the JSON text of one, which is how SQLite and MariaDB return a JSON column. */
-export function readObject(value: unknown): Fields | undefined {
-  try {
-    const parsed: unknown = typeof value === 'string' ? JSON.parse(value) : value;
-    return isRecord(parsed) ? parsed : undefined;
-  } catch {
-    return undefined;
-  }
+  const text = readTrimmed(value) ?? '';
+  if (LANGUAGE_TAG.test(text)) return text;
+  const tag = POSIX_LOCALE.exec(text)?.[1]?.replaceAll('_', '-') ?? '';
+  return LANGUAGE_TAG.test(tag) ? tag : undefined;
 }

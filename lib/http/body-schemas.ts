@@ -1,4 +1,4 @@
-import { ADDRESS_MEMBERS } from '../claims/rules';
+import { ADDRESS_MEMBERS } from '../claims/address';
 import { OIDC_SCOPES } from '../claims/scopes';
 import type { JsonObject } from '../support/types';
 import { ANSWERS } from './answers';

@@ -2,6 +2,7 @@ import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
 import { bySchema, option } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
+import { Warnings } from '../support/warnings';
 import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Challenger, createChallenger } from './challenge';
 import { type Cors, createCors } from './cors';
@@ -20,6 +21,7 @@ export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'
   readonly envelope: boolean;
   readonly allowQueryToken: boolean;
   readonly timeoutMs: number;
+  readonly warnings: Warnings;
 }
 
 type AllOptions = EndpointOptions & Partial<ProjectOptions> & { resolveProject?: ResolveProject };
@@ -76,6 +78,7 @@ export function compileEndpoint(input: unknown): Endpoint {
     envelope: options.envelope ?? true,
     allowQueryToken: options.allowQueryToken ?? false,
     timeoutMs: options.timeoutMs ?? 10_000,
+    warnings: new Warnings(),
     requestId: options.requestId,
     onResult: options.onResult,
   };

@@ -10,13 +10,19 @@ const debug = debuglog('userinfo');
 
 /** Tells the operator how a request ended. `failure` is `undefined` after a 200. It never throws. */
 export function report(
-  { onResult }: Endpoint,
+  { onResult, warnings }: Endpoint,
   requestId: string,
   { projectId, sub, clientId, invalidClaims }: Trace,
   failure: Diagnosis | undefined,
   startedAt: number,
 ): void {
   if (failure && debug.enabled) debug('%s', summarise(requestId, failure));
+  for (const { name, reason } of invalidClaims) {
+    debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
+    if (onResult) continue;
+    const fix = 'Mend the record, or convert the value with a function in fields.';
+    warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
+  }
   if (!onResult) {
     if (failure && failure.answer.status >= 500) logError(summarise(requestId, failure), failure.cause);
     return;
@@ -30,7 +36,7 @@ export function report(
     projectId,
     sub,
     clientId,
-    invalidClaims,
+    invalidClaims: invalidClaims.map(({ name }) => name),
     durationMs: performance.now() - startedAt,
   });
 }

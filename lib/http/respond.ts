@@ -1,5 +1,6 @@
 import type { Request, Response } from 'express';
-import { type Claims, claimsToJson } from '../claims/map';
+import { claimsToJson } from '../claims/map';
+import type { Claims } from '../claims/types';
 import type { JsonObject } from '../support/types';
 import { InsufficientScope } from '../userinfo/flow';
 import { ALLOWED_METHODS, type Answer } from './answers';

@@ -66,7 +66,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     requestId ??= newRequestId(projectId);
     const credentials = readCredentials(req, formTokens, !!binding.dpop, allowQueryToken);
     const result = await trace.inTime(
-      getUserInfo(project, binding, credentials, { req, requestId, projectId }, trace),
+      getUserInfo(project, endpoint, credentials, { req, requestId, projectId }, trace),
     );
     trace.enter('writing the claims as JSON');
     reply = claimsReply(endpoint, result, requestId);

@@ -40,7 +40,7 @@ export interface ResultEvent {
   /** The token's own `sub`, once the token is verified. */
   readonly sub: string | undefined;
   readonly clientId: string | undefined;
-  /** The standard claims that were left out because the record's value could not be read. */
+  /** The claims that were left out because the record's value could not be read. */
   readonly invalidClaims: readonly string[];
   readonly durationMs: number;
 }

@@ -9,7 +9,7 @@ export class Trace {
   projectId: string | undefined;
   sub: string | undefined;
   clientId: string | undefined;
-  readonly invalidClaims: string[] = [];
+  readonly invalidClaims: { name: string; reason: string }[] = [];
 
   private timer: NodeJS.Timeout | undefined;
   private lateness: UnavailableError | undefined;

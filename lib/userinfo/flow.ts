@@ -1,15 +1,19 @@
 import { type Binding, checkBinding, type Credentials, involvesBinding } from '../binding/binding';
-import { type Claims, releaseClaims } from '../claims/map';
-import { isTextList, selectRules } from '../claims/scopes';
-import { readText } from '../claims/values';
+import { releaseClaims } from '../claims/map';
+import type { ClaimRule } from '../claims/rules';
+import { selectRules } from '../claims/table';
+import type { Claims } from '../claims/types';
+import { type Fields, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn, Failure } from '../support/failure';
 import { typeOf } from '../support/quote';
 import type { Trace } from '../support/trace';
-import { isObject } from '../support/types';
+import type { Warnings } from '../support/warnings';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
-import type { Project } from './project';
+import type { Project, ProjectClaims } from './project';
+import { warnOfAddress, warnOfLostClaims } from './record-warnings';
+import { checkRecord } from './records';
 
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
@@ -17,7 +21,7 @@ const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
 /** The whole way from credentials to claims, or to the JWT that holds them. Each step goes on or throws. */
 export async function getUserInfo<Req>(
   project: Project<Req>,
-  binding: Binding<Req>,
+  { binding, warnings }: { binding: Binding<Req>; warnings: Warnings },
   credentials: Credentials,
   { req, requestId, projectId }: Context<Req>,
   trace: Trace,
@@ -55,14 +59,19 @@ export async function getUserInfo<Req>(
     trace.enter('requestedClaims');
     singles = readClaimNames(await requestedClaims(token, context));
   }
-  const rules = selectRules(project.rules, scopes, singles);
+  const rules = selectRules(project.table, scopes, singles);
 
   // 6. Find the user, and release those claims.
   trace.enter('findUser');
-  const user = readUser(
-    await findUser(sub, { req, requestId, projectId, token, claims: rules.map(({ name }) => name) }),
-  );
-  const claims = releaseClaims(sub, user, rules, (name) => trace.invalidClaims.push(name));
+  const user = await findUser(sub, {
+    req,
+    requestId,
+    projectId,
+    token,
+    claims: rules.map(({ name }) => name),
+  });
+  if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
+  const claims = readClaims(project, sub, checkRecord('findUser', user), rules, warnings, trace);
 
   // 7. Give them the form that this client expects.
   if (mapSubject) {
@@ -102,10 +111,23 @@ function readClaimNames(names: unknown): readonly string[] | undefined {
   return names;
 }
 
-function readUser(user: unknown): object {
-  if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
-  if (!isObject(user)) throw badReturn('findUser', user, 'one record or null');
-  return user;
+function readClaims(
+  project: ProjectClaims,
+  sub: string,
+  user: Fields,
+  rules: readonly ClaimRule[],
+  warnings: Warnings,
+  trace: Trace,
+): Claims {
+  trace.enter("a getter of findUser's record, or a function in fields,");
+  const claims = releaseClaims(sub, user, rules, {
+    onInvalid: (name, reason) => trace.invalidClaims.push({ name, reason }),
+    onAddress(address) {
+      if (!project.hasSettledAddress) warnOfAddress(warnings, address);
+    },
+  });
+  warnOfLostClaims(warnings, project, user, rules, claims);
+  return claims;
 }
 
 function readSubject(value: unknown): string {

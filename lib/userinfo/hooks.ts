@@ -1,6 +1,7 @@
 // What a project supplies. `Req` is the web framework's request, which this layer only hands on.
-import type { Claims } from '../claims/map';
+import type { FieldTable } from '../claims/fields';
 import type { ScopeTable } from '../claims/scopes';
+import type { Claims } from '../claims/types';
 import type { MaybePromise } from '../support/types';
 import type { AccessToken } from './payload';
 
@@ -31,7 +32,7 @@ export interface ProjectHooks<Req> {
    * The type allows `string` because jsonwebtoken's does; a string is answered with 500.
    */
   verifyToken: Hook<string, Context<Req>, object | string | null | undefined>;
-  /** Returns the user's claims, or nothing for a deleted or disabled user. Called on every request. */
+  /** Returns the user's record, or nothing for a deleted or disabled user. Called on every request. */
   findUser: Hook<string, LookupContext<Req>, object | null | undefined>;
   /** Also serves `/v1/public/<projectId>/oauth2/userinfo`. */
   projectId?: string | undefined;
@@ -39,6 +40,8 @@ export interface ProjectHooks<Req> {
   isActive?: Hook<AccessToken, AcceptedContext<Req>, boolean | null | undefined> | undefined;
   /** The scope table. Default: `DEFAULT_SCOPES`. */
   scopes?: ScopeTable | undefined;
+  /** Where a record holds each claim. Default: under the claim's own name. */
+  fields?: FieldTable | undefined;
   /** The scopes that a token must have. Default: `['openid']`. */
   requiredScopes?: readonly string[] | undefined;
   /** Single claims granted through the `claims` parameter, limited to those that the scope table lists. */

@@ -1,5 +1,5 @@
-import { isTextList, splitScopes } from '../claims/scopes';
-import { readText } from '../claims/values';
+import { splitScopes } from '../claims/scopes';
+import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
 import { isObject } from '../support/types';

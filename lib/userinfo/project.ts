@@ -1,12 +1,20 @@
-import { compileScopes, DEFAULT_SCOPES, type RuleTable } from '../claims/scopes';
+import { type ClaimTable, compileTable } from '../claims/table';
 import { bySchema, option } from '../support/option-rules';
 import { optionChecker } from '../support/options';
 import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
 
+/** How a project reads its records. */
+export interface ProjectClaims {
+  readonly table: ClaimTable;
+  /** Whether `fields` was given, so that a field which is not read is no surprise. */
+  readonly hasFields: boolean;
+  /** Whether `fields` settles how an address is read: it lists `address`, or is `{}`. */
+  readonly hasSettledAddress: boolean;
+}
+
 /** A project's options, checked and turned into values. */
-export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes'> {
-  readonly rules: RuleTable;
+export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields'>, ProjectClaims {
   readonly requiredScopes: readonly string[];
 }
 
@@ -19,6 +27,7 @@ export const PROJECT_OPTIONS = {
   projectId: option.text,
   isActive: option.hook,
   scopes: { takes: "an object such as { email: ['email'] }", accepts: isObject },
+  fields: { takes: "an object such as { given_name: 'firstName' }", accepts: isObject },
   requiredScopes: bySchema('a list of scope names, without spaces, quotes or backslashes', {
     type: 'array',
     // A scope-token (RFC 6749 3.3), which is safe in a challenge.
@@ -34,13 +43,16 @@ export function projectCompiler<Req>(caller: string): (options: unknown) => Proj
   const check = optionChecker<ProjectHooks<Req>>(caller, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
   return (input) => {
     const options = check(input);
+    const { fields } = options;
     // Spelt out, so that all projects have one shape, whichever options they give.
     return {
       verifyToken: options.verifyToken,
       findUser: options.findUser,
       projectId: options.projectId,
       isActive: options.isActive,
-      rules: compileScopes(options.scopes ?? DEFAULT_SCOPES, caller),
+      table: compileTable(options.scopes, fields, caller),
+      hasFields: fields !== undefined,
+      hasSettledAddress: fields !== undefined && ('address' in fields || Object.keys(fields).length === 0),
       requiredScopes: options.requiredScopes ? [...options.requiredScopes] : DEFAULT_REQUIRED_SCOPES,
       requestedClaims: options.requestedClaims,
       mapSubject: options.mapSubject,

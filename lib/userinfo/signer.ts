@@ -1,6 +1,7 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
-import { type Claims, claimsToJson } from '../claims/map';
+import { claimsToJson } from '../claims/map';
+import type { Claims } from '../claims/types';
 import { signJws } from '../jose/jws';
 import { algorithmsOf, ASYMMETRIC_ALGORITHMS, type AsymmetricAlgorithm, tryImport } from '../jose/keys';
 import { Failure } from '../support/failure';

@@ -134,11 +134,11 @@ describe('records', () => {
   });
 
   it('takes picture and profile_picture for one claim', () => {
-    expect(map({ picture: '', profile_picture: 'p' }).claims).toEqual({ sub: 'u1', picture: 'p' });
+    expect(map({ picture: '', profile_picture: '/p' }).claims).toEqual({ sub: 'u1', picture: '/p' });
     const scopes = { profile: ['profile_picture'] };
-    expect(mapScopesToClaims({ sub: 'u1', picture: 'p' }, 'profile', { scopes })).toEqual({
+    expect(mapScopesToClaims({ sub: 'u1', picture: '/p' }, 'profile', { scopes })).toEqual({
       sub: 'u1',
-      profile_picture: 'p',
+      profile_picture: '/p',
     });
   });
 
@@ -154,7 +154,7 @@ describe('records', () => {
 
 describe('text', () => {
   it.each([
-    [' 山田 太郎 ', ' 山田 太郎 '],
+    ['山田 太郎', '山田 太郎'],
     ['<b>"\u202e', '<b>"\u202e'],
     [0, '0'],
     [12345, '12345'],
@@ -174,7 +174,7 @@ describe('text', () => {
     [2 ** 53],
     [1e-7],
     [{}],
-    [['a']],
+    [['a', 'b']],
     [Buffer.from('a')],
     [new Date(0)],
     [{ _bsontype: 'Long' }],
@@ -196,8 +196,9 @@ describe.each(['email_verified', 'phone_number_verified'])('%s', (name) => {
   it.each([false, 0, 0n, '0', 'false', 'False', 'f', Buffer.from([0])])('is false for %o', (value) =>
     expect(read(name, value)).toEqual(accepted(false)),
   );
-  it.each([['maybe'], [2], [-1], [{}], [[1]], [new Date()], [Buffer.from([1, 0])]])('reports %o', (value) =>
-    expect(read(name, value)).toEqual(refused(name)),
+  it.each([['maybe'], [2], [-1], [{}], [[1, 1]], [new Date(NaN)], [Buffer.from([1, 0])]])(
+    'reports %o',
+    (value) => expect(read(name, value)).toEqual(refused(name)),
   );
   it('is left out without its value', () => expect(map({ [name]: true }).claims).toEqual({ sub: 'u1' }));
 });
@@ -240,25 +241,19 @@ describe.each(['UTC', 'America/Sao_Paulo', 'Pacific/Kiritimati', 'Asia/Kolkata']
     expect(read('birthdate', make())).toEqual(accepted(day));
   });
 
-  it('reports the date that mysql2 makes of 0000-00-00', () => {
+  it('leaves out the date that mysql2 makes of 0000-00-00', () => {
     vi.stubEnv('TZ', zone);
-    expect(read('birthdate', new Date(0, -1, 0))).toEqual(refused('birthdate'));
+    expect(read('birthdate', new Date(0, -1, 0))).toEqual({ present: false, reported: [] });
   });
 });
 
-it.each([
-  new Date(NaN),
-  Infinity,
-  -1,
-  1704164645000000,
-  'yesterday',
-  '2024-02-30T00:00:00Z',
-  '0000-00-00',
-  true,
-])('reports updated_at %o', (value) => expect(read('updated_at', value)).toEqual(refused('updated_at')));
+it.each([new Date(NaN), Infinity, -1, 1704164645000000, 'yesterday', '2024-02-30T00:00:00Z', true])(
+  'reports updated_at %o',
+  (value) => expect(read('updated_at', value)).toEqual(refused('updated_at')),
+);
 
 it.each([
-  ...['03/04/1990', '1990-02-29', '1900-02-29', '1990-13-01', '1990-3-4', '1990-03', '0000', '0000-00-00'],
+  ...['03/04/1990', '1990-02-29', '1900-02-29', '1990-13-01', '1990-3-4', '1990-03', '0000'],
   ...[
     '1990-03-04T23:00:00Z',
     '1990-03-04T00:00:00.5Z',
@@ -283,7 +278,7 @@ describe('address', () => {
     });
   });
 
-  it.each([['1 Main St'], [['Oslo']], [5], [new Date()]])('reports %o', (value) =>
+  it.each([['{"locality":'], [['Oslo', 'Norway']], [5], [new Date()]])('reports %o', (value) =>
     expect(read('address', value)).toEqual(refused('address')),
   );
 });

@@ -1,0 +1,44 @@
+import { type Fields, kindOf } from './values';
+
+/** How far into a custom claim we look. The limit also ends a circle. */
+export const MAX_CLAIM_DEPTH = 4;
+
+/** Stands for a value that JSON would write as `{}`, whatever it holds. */
+const UNREADABLE = Symbol();
+
+/** Reads a custom claim as it is, but for a `Set`, which becomes a list. A promise or a `Map` in it makes it unreadable. */
+export function readCustom(value: unknown): unknown {
+  const data = toData(value, MAX_CLAIM_DEPTH);
+  return data === UNREADABLE ? undefined : data;
+}
+
+/** Keeps the rejection of a promise that no one will await from ending the process. */
+export function ignoreRejection(value: unknown): void {
+  // Only a real promise: calling `then` on a query builder would run its query.
+  if (typeof value === 'object' && kindOf(value) === 'Promise') {
+    Promise.resolve(value).catch(() => undefined);
+  }
+}
+
+/** Returns the value itself where nothing in it changes. */
+function toData(value: unknown, depth: number): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  const { then, toJSON } = value as Fields;
+  if (typeof then === 'function') {
+    ignoreRejection(value);
+    return UNREADABLE;
+  }
+  if (typeof toJSON === 'function' || depth === 0) return value;
+  const kind = kindOf(value);
+  if (kind === 'Map') return UNREADABLE;
+  if (kind === 'Set') return toData([...(value as Set<unknown>)], depth);
+  if (kind !== 'Array' && kind !== 'Object') return value;
+
+  const before: unknown[] = Array.isArray(value) ? value : Object.values(value);
+  const after = before.map((item) => toData(item, depth - 1));
+  if (after.includes(UNREADABLE)) return UNREADABLE;
+  if (after.every((item, index) => Object.is(item, before[index]))) return value;
+  return Array.isArray(value)
+    ? after
+    : Object.fromEntries(Object.keys(value).map((key, index) => [key, after[index]]));
+}

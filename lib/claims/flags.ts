@@ -1,0 +1,26 @@
+import { FIRST_MILLISECOND_TIME, secondsOfDate } from './dates';
+import { readTrimmed } from './values';
+
+const FLAGS: ReadonlyMap<string, boolean> = new Map([
+  ['true', true],
+  ['t', true],
+  ['1', true],
+  ['false', false],
+  ['f', false],
+  ['0', false],
+]);
+
+/** All of 1970 is left out, since a store's zero time lands there in some zones. */
+const FIRST_VERIFICATION = Date.UTC(1971, 0) / 1000;
+
+/** Reads a verified flag: a boolean as drivers return one, or the time of the verification. Never by truthiness. */
+export function readFlag(value: unknown): boolean | undefined {
+  if (typeof value === 'boolean') return value;
+  // MySQL's BIT(1) arrives as a buffer of one byte.
+  const bytes = value as Uint8Array;
+  const scalar = ArrayBuffer.isView(value) && bytes.byteLength === 1 ? bytes[0] : value;
+  const flag = FLAGS.get(readTrimmed(scalar)?.toLowerCase() ?? '');
+  if (flag !== undefined) return flag;
+  const seconds = secondsOfDate(value);
+  return seconds >= FIRST_VERIFICATION && seconds < FIRST_MILLISECOND_TIME ? true : undefined;
+}

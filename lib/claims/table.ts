@@ -1,0 +1,108 @@
+import { type FieldTable, isFieldSource, type Picker, pickerFor } from './fields';
+import { type ClaimRule, hasNoValue, ruleFor, STANDARD_CLAIMS } from './rules';
+import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
+import { isRecord, isTextList } from './values';
+
+/** A scope table and a field table, checked and turned into rules. */
+export interface ClaimTable {
+  readonly byScope: ReadonlyMap<string, readonly ClaimRule[]>;
+  /** For the mapper. The router takes `sub` from the token. */
+  readonly pickSub: Picker;
+}
+
+/** As claims, these could pass a response off as a token or an error, or replace the response's prototype. */
+const RESERVED_NAMES: ReadonlySet<string> = new Set([
+  ...['iss', 'aud', 'exp', 'nbf', 'iat', 'nonce', 'scope', 'scp', 'cnf'],
+  ...['request_id', 'status_code', 'error', '__proto__'],
+]);
+
+const NO_FIELDS: FieldTable = Object.freeze({});
+
+/** Projects with the same frozen tables share their rules. Any other table may change, so it is not remembered. */
+const frozenTables = new WeakMap<ScopeTable, WeakMap<FieldTable, ClaimTable>>();
+
+/** Checks the `scopes` and `fields` options, and finds their rules. */
+export function compileTable(
+  scopesOption: ScopeTable | undefined,
+  fields: FieldTable = NO_FIELDS,
+  caller: string,
+): ClaimTable {
+  const scopes = scopesOption ?? DEFAULT_SCOPES;
+  const known = frozenTables.get(scopes)?.get(fields);
+  if (known) return known;
+
+  const claims = checkScopes(scopes, (problem) => new TypeError(`${caller}: option "scopes" ${problem}`));
+  checkFields(fields, claims, (problem) => new TypeError(`${caller}: option "fields" ${problem}`));
+  // `sub` is always sent, and the router must never take it from the record.
+  const rules = new Map(
+    [...claims].filter((name) => name !== 'sub').map((name) => [name, ruleFor(name, fields)]),
+  );
+  const table = {
+    byScope: new Map(
+      Object.entries(scopes).map(([scope, names]) => [scope, names.flatMap((name) => rules.get(name) ?? [])]),
+    ),
+    pickSub: pickerFor('sub', fields, hasNoValue),
+  };
+  if (isFrozenTable(scopes) && isFrozenTable(fields)) {
+    frozenTables.set(
+      scopes,
+      (frozenTables.get(scopes) ?? new WeakMap<FieldTable, ClaimTable>()).set(fields, table),
+    );
+  }
+  return table;
+}
+
+function isFrozenTable(table: object): boolean {
+  return Object.isFrozen(table) && Object.values(table).filter(Array.isArray).every(Object.isFrozen);
+}
+
+/** Returns the claims that the table lists. */
+function checkScopes(scopes: unknown, refuse: (problem: string) => TypeError): Set<string> {
+  if (!isRecord(scopes)) throw refuse("takes an object such as { email: ['email'] }");
+  const claims = new Set<string>();
+  for (const [scope, names] of Object.entries(scopes)) {
+    if (!/^\S+$/.test(scope)) throw refuse(`takes scope names without spaces, which "${scope}" is not`);
+    if (!isTextList(names) || names.includes('')) throw refuse(`takes a list of claim names for "${scope}"`);
+    for (const name of names) {
+      if (RESERVED_NAMES.has(name))
+        throw refuse(`cannot list "${name}", which is a reserved member and not a claim`);
+      claims.add(name);
+    }
+  }
+  return claims;
+}
+
+function checkFields(
+  fields: unknown,
+  claims: ReadonlySet<string>,
+  refuse: (problem: string) => TypeError,
+): void {
+  if (!isRecord(fields)) throw refuse("takes an object such as { given_name: 'firstName' }");
+  for (const [claim, source] of Object.entries(fields)) {
+    if (claim !== 'sub' && !STANDARD_CLAIMS.has(claim) && !claims.has(claim)) {
+      throw refuse(
+        `has the key "${claim}", which is no standard claim and is not in "scopes". Its form is { claim: 'field' }`,
+      );
+    }
+    if (source !== undefined && !isFieldSource(source)) {
+      throw refuse(`takes a field's name, a list of names or a function for "${claim}"`);
+    }
+  }
+}
+
+/** The rules of the granted scopes and of the single claims that the table lists, each once. */
+export function selectRules(
+  { byScope }: ClaimTable,
+  granted: readonly string[],
+  singles?: readonly string[],
+): ClaimRule[] {
+  const selected: ClaimRule[] = [];
+  for (const [scope, rules] of byScope) {
+    const isGranted = granted.includes(scope);
+    if (!isGranted && !singles) continue;
+    for (const rule of rules) {
+      if ((isGranted || singles?.includes(rule.name)) && !selected.includes(rule)) selected.push(rule);
+    }
+  }
+  return selected;
+}

@@ -1,0 +1,26 @@
+/** The codes of `docs/warnings.md`. */
+export type WarningCode =
+  | 'USERINFO_UNMAPPED_FIELD'
+  | 'USERINFO_EMPTY_RECORD'
+  | 'USERINFO_INVALID_CLAIM'
+  | 'USERINFO_MODEL_IN_CLAIM'
+  | 'USERINFO_PROJECT_REBUILT'
+  | 'USERINFO_SUSPECT_OPTION'
+  | 'USERINFO_SIGNING_OPTION';
+
+/** Tells of mistakes that cause no error, once for each cause. A cause comes from the set-up, so there are few. */
+export class Warnings {
+  private readonly causes = new Map<WarningCode, Set<string>>();
+
+  /** Whether this cause has had its warning, so that looking for it again can be skipped. */
+  has(code: WarningCode, cause: string): boolean {
+    return this.causes.get(code)?.has(cause) ?? false;
+  }
+
+  /** The message says what to change. It may hold names, but never a value or a caller's text. */
+  emit(code: WarningCode, cause: string, message: string): void {
+    if (this.has(code, cause)) return;
+    this.causes.set(code, (this.causes.get(code) ?? new Set<string>()).add(cause));
+    process.emitWarning(message, { type: 'UserInfoWarning', code });
+  }
+}
