@@ -1,6 +1,7 @@
 export type { ClientCertificate } from './binding/certificate';
 export type { ReplayStore } from './binding/replay-store';
 export { errorResponseSchema, userInfoResponseSchema } from './http/body-schemas';
+export { createProjectResolver, type ProjectResolver, type ProjectResolverOptions } from './http/resolver';
 export { createUserInfoRouter } from './http/router';
 export type {
   DpopOptions,
@@ -16,7 +17,11 @@ export * from './mapper';
 export { InvalidTokenError, UnavailableError } from './support/errors';
 export type { AccessToken } from './userinfo/payload';
 export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './userinfo/signer';
-export { createIntrospectionVerifier, type IntrospectionVerifierOptions } from './verifiers/introspection';
+export { createIntrospectionVerifier } from './verifiers/introspection';
+export type {
+  IntrospectionVerifierOptions,
+  PrivateKeyIntrospectionOptions,
+} from './verifiers/introspection-options';
 export { createJwtVerifier } from './verifiers/jwt';
 export type { JwtVerifierOptions } from './verifiers/jwt-options';
 export type { TokenPayload, TokenVerifier } from './verifiers/token-checks';

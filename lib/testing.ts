@@ -1,5 +1,5 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
-import { signJws } from './jose/jws';
+import { createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { jwsSigner } from './jose/sign';
 import { option } from './support/option-rules';
 import { optionChecker } from './support/options';
 import { isObject } from './support/types';
@@ -37,7 +37,7 @@ export interface TestIssuer {
 const LIFETIME_SECONDS = 3600;
 
 /** Options of signing libraries, each with the claim that does its job. */
-const SIGNING_OPTIONS = Object.entries({
+const NOT_CLAIMS = Object.entries({
   expiresIn: 'exp',
   expires_in: 'exp',
   expiresAt: 'exp',
@@ -75,8 +75,8 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     publicKeyEncoding: { type: 'spki', format: 'pem' },
     privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
   });
-  const privateKey = createPrivateKey(pair.privateKey);
   const kid = randomUUID();
+  const sign = jwsSigner('createTestIssuer', { privateKey: pair.privateKey, keyId: kid }, 'at+jwt');
   const jwks = {
     keys: [{ ...createPublicKey(pair.publicKey).export({ format: 'jwk' }), kid, alg: 'RS256', use: 'sig' }],
   };
@@ -95,14 +95,14 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
       scope: 'openid',
     };
     const claims = { ...defaults, iat, exp: iat + LIFETIME_SECONDS, jti: randomUUID(), ...payload };
-    return signJws({ alg: 'RS256', typ: 'at+jwt', kid }, JSON.stringify(claims), privateKey);
+    return sign(JSON.stringify(claims));
   }
 
   return { issuer, audience, jwks, verifyToken: createJwtVerifier({ issuer, audience, jwks }), issueToken };
 }
 
 function warnOfSigningOptions(payload: object, warnings: Warnings): void {
-  for (const [name, claim] of SIGNING_OPTIONS.filter(([member]) => member in payload)) {
+  for (const [name, claim] of NOT_CLAIMS.filter(([member]) => member in payload)) {
     const fix = claim ? `Set "${claim}" in its place.` : 'The header cannot be changed.';
     const message = `issueToken takes claims, such as exp in seconds since 1970, so "${name}" has no effect on the token's checks. ${fix}`;
     warnings.emit('USERINFO_SIGNING_OPTION', name, message);

@@ -4,8 +4,15 @@ import { guard } from '../support/schema';
 import type { Trace } from '../support/trace';
 import type { JsonObject, MaybePromise } from '../support/types';
 import { checkCertificate } from './certificate';
-import { badProof, checkProof, CLOCK_SKEW_SECONDS, type DpopRequest, type Proof } from './dpop-proof';
-import type { ReplayStore } from './replay-store';
+import {
+  checkProof,
+  type DpopRequest,
+  INSTANCE_SKEW_SECONDS,
+  type Proof,
+  type ProofRules,
+} from './dpop-proof';
+import { badNonce, badProof } from './refusals';
+import type { UserReplayStore } from './replay-store';
 
 /** A token, and the scheme that it came under. One in a form or a query is a bearer token. */
 export interface Credentials {
@@ -14,10 +21,9 @@ export interface Credentials {
 }
 
 /** An endpoint's DPoP settings. */
-export interface Dpop<Req> {
+export interface Dpop<Req> extends ProofRules {
   readonly required: boolean;
-  readonly maxAgeSeconds: number;
-  readonly replayStore: ReplayStore;
+  readonly replayStore: UserReplayStore;
   readonly readRequest: (req: Req, trace: Trace) => Promise<DpopRequest>;
 }
 
@@ -27,8 +33,8 @@ export interface Binding<Req> {
   readonly getClientCertificate: ((req: Req) => MaybePromise<unknown>) | undefined;
 }
 
-/** Marks a DPoP proof as used, or rejects if it already is. */
-export type SpendProof = () => Promise<void>;
+/** Marks a user's DPoP proof as used, or rejects if it already is. */
+export type SpendProof = (user: string) => Promise<void>;
 
 const isProvable = guard<{ jkt?: string; 'x5t#S256'?: string }>({
   type: 'object',
@@ -85,20 +91,25 @@ export async function checkBinding<Req>(
   }
   if (!dpop) throw new InvalidTokenError('the token is bound to a DPoP key (cnf), and dpop is not set');
   if (scheme !== 'DPoP') throw new InvalidTokenError('a DPoP-bound token was sent as a bearer token');
-  const proof = checkProof(await dpop.readRequest(req, trace), token, jkt, dpop.maxAgeSeconds);
-  return () => spend(proof, dpop.replayStore, trace);
+  const proof = checkProof(await dpop.readRequest(req, trace), token, jkt, dpop);
+  return (user) => spend(proof, user, dpop, trace);
 }
 
 function isLabelledDpop({ typ, token_type }: JsonObject): boolean {
   return [typ, token_type].some((label) => typeof label === 'string' && label.toLowerCase() === 'dpop');
 }
 
-async function spend({ replayKey, staleAt }: Proof, store: ReplayStore, trace: Trace): Promise<void> {
+async function spend<Req>(
+  { replayKey, staleAt }: Proof,
+  user: string,
+  { replayStore, nonceSecret }: Dpop<Req>,
+  trace: Trace,
+): Promise<void> {
   trace.enter('dpop.replayStore');
-  const ttlSeconds = Math.max(1, Math.ceil(staleAt - Date.now() / 1000)) + CLOCK_SKEW_SECONDS;
+  const ttlSeconds = Math.max(1, Math.ceil(staleAt - Date.now() / 1000)) + INSTANCE_SKEW_SECONDS;
   let isFirst: unknown;
   try {
-    isFirst = await store.claim(replayKey, ttlSeconds);
+    isFirst = await replayStore.claim(replayKey, ttlSeconds, user);
   } catch (cause) {
     throw failureKindOf(cause) === 'temporarily_unavailable'
       ? cause
@@ -107,5 +118,6 @@ async function spend({ replayKey, staleAt }: Proof, store: ReplayStore, trace: T
   if (typeof isFirst !== 'boolean') throw badReturn('dpop.replayStore.claim', isFirst, 'true or false');
   if (!isFirst) throw badProof('already used (jti)');
   // Slow hooks must not carry a replay past the time when the store forgets its first use.
-  if (Date.now() / 1000 > staleAt) throw badProof('became too old while it was being checked');
+  if (Date.now() / 1000 > staleAt)
+    throw (nonceSecret ? badNonce : badProof)('became too old while it was being checked');
 }

@@ -17,7 +17,12 @@ export function checkCertificate(presented: unknown, thumbprint: string): void {
 
 function parseCertificate(presented: unknown): X509Certificate {
   if (presented instanceof X509Certificate) return presented;
-  if (presented === undefined || presented === null || presented === '') {
+  if (
+    presented === undefined ||
+    presented === null ||
+    presented === '' ||
+    (types.isUint8Array(presented) && presented.length === 0)
+  ) {
     throw new InvalidTokenError('the token is bound to a client certificate, and none was presented');
   }
   if (typeof presented !== 'string' && !types.isUint8Array(presented)) {

@@ -1,11 +1,13 @@
-import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
-import { algorithmsOf, ASYMMETRIC_ALGORITHMS, importPublicJwk } from '../jose/keys';
+import type { KeyObject } from 'node:crypto';
+import { type Jws, parseJws } from '../jose/jws';
+import type { AsymmetricAlgorithm } from '../jose/keys';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';
-import { Failure } from '../support/failure';
 import { quote } from '../support/quote';
 import { guard } from '../support/schema';
-import { isObject, isOneOf, type JsonObject } from '../support/types';
+import { readNonce } from './nonces';
+import { checkSigner } from './proof-key';
+import { badNonce, badProof } from './refusals';
 
 /** What a proof is checked against. */
 export interface DpopRequest {
@@ -24,45 +26,41 @@ export interface Proof {
   readonly staleAt: number;
 }
 
-/** How far apart two clocks may be: a client's and ours, or two instances'. */
-export const CLOCK_SKEW_SECONDS = 10;
+/** An endpoint's rules for a proof. */
+export interface ProofRules {
+  readonly maxAgeSeconds: number;
+  readonly clockToleranceSeconds: number;
+  readonly algorithms: readonly AsymmetricAlgorithm[];
+  readonly nonceSecret: KeyObject | undefined;
+}
+
+/** How far apart two instances' clocks may be. */
+export const INSTANCE_SKEW_SECONDS = 10;
 
 const MAX_PROOF_LENGTH = 8 * 1024;
 
-/** The members that a thumbprint covers, in its order (RFC 7638 3.2, RFC 8037 2). */
-const THUMBPRINT_MEMBERS = new Map<unknown, string[]>([
-  ['RSA', ['e', 'kty', 'n']],
-  ['EC', ['crv', 'kty', 'x', 'y']],
-  ['OKP', ['crv', 'kty', 'x']],
-]);
-
 const TEXT = { type: 'string', minLength: 1 };
 const TIME = { type: 'number' };
-const hasProofClaims = guard<{
-  jti: string;
-  htm: string;
-  htu: string;
-  ath: string;
+
+interface ProofClaims extends Record<'jti' | 'htm' | 'htu' | 'ath', string> {
   iat: number;
   exp?: number;
   nbf?: number;
-}>({
+  nonce?: unknown;
+}
+
+const hasProofClaims = guard<ProofClaims>({
   type: 'object',
   properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
   required: ['jti', 'htm', 'htu', 'ath', 'iat'],
 });
 
-/** The refusal of a proof. */
-export function badProof(problem: string): Failure {
-  return new Failure('invalid_dpop_proof', `DPoP proof: ${problem}`);
-}
-
-/** Makes the checks of RFC 9449 4.3, apart from server nonces, for a token that is bound to the key `jkt`. */
+/** Makes the checks of RFC 9449 4.3, for a token that is bound to the key `jkt`. */
 export function checkProof(
   { proofs, method, url }: DpopRequest,
   token: string,
   jkt: string,
-  maxAgeSeconds: number,
+  rules: ProofRules,
 ): Proof {
   const [compact] = proofs;
   if (compact === undefined || proofs.length > 1)
@@ -80,14 +78,30 @@ export function checkProof(
     throw badProof(`htu is ${htu ? quote(htu) : 'not a URL'}, expected ${quote(expected)}`);
   if (payload.ath !== sha256(token)) throw badProof('ath is the hash of another token');
 
-  const now = Date.now() / 1000;
-  const staleAt = Math.min(payload.iat + maxAgeSeconds, payload.exp ?? Infinity);
-  if (now > staleAt) throw badProof('too old (iat or exp)');
-  if (Math.max(payload.iat, payload.nbf ?? 0) > now + CLOCK_SKEW_SECONDS)
-    throw badProof('from the future (iat or nbf)');
-
-  checkSigner(compact, header, jkt);
+  checkSigner(compact, header, jkt, rules.algorithms);
+  // Last, so that a client is told to try again with a nonce only if that will help.
+  const staleAt = rules.nonceSecret
+    ? checkNonceAge(readNonce(rules.nonceSecret, payload.nonce), rules)
+    : checkAge(payload, rules);
   return { replayKey: sha256(`${jkt}.${payload.jti}`), staleAt };
+}
+
+/** Goes by the client's clock, and returns when the proof becomes too old. */
+function checkAge({ iat, exp = Infinity, nbf = 0 }: ProofClaims, rules: ProofRules): number {
+  const now = Date.now() / 1000;
+  const staleAt = Math.min(iat + rules.maxAgeSeconds, exp);
+  if (now > staleAt) throw badProof('too old (iat or exp)');
+  if (Math.max(iat, nbf) > now + rules.clockToleranceSeconds) throw badProof('from the future (iat or nbf)');
+  return staleAt;
+}
+
+/** Goes by our own clocks, so that any client's will do (RFC 9449 11.1). */
+function checkNonceAge(issuedAt: number, { maxAgeSeconds }: ProofRules): number {
+  const age = Date.now() / 1000 - issuedAt;
+  if (age > maxAgeSeconds) throw badNonce('the nonce is too old');
+  if (age < -INSTANCE_SKEW_SECONDS)
+    throw badNonce("the nonce is from the future; check the instances' clocks");
+  return issuedAt + maxAgeSeconds;
 }
 
 function parseProof(compact: string): Jws {
@@ -97,21 +111,6 @@ function parseProof(compact: string): Jws {
   } catch (error) {
     throw error instanceof InvalidTokenError ? badProof(error.message) : error;
   }
-}
-
-function checkSigner(compact: string, { typ, alg, jwk }: JsonObject, jkt: string): void {
-  if (typeof typ !== 'string' || !/^(application\/)?dpop\+jwt$/i.test(typ)) {
-    throw badProof(`typ is ${quote(typ)}, expected dpop+jwt`);
-  }
-  if (!isOneOf(ASYMMETRIC_ALGORITHMS, alg)) throw badProof(`alg is ${quote(alg)}, which is not supported`);
-  const key = isObject(jwk) && importPublicJwk(jwk);
-  if (!key) throw badProof('jwk is not a public key');
-  // Before the signature, so that a stranger's key costs us no verification.
-  if (sha256(JSON.stringify(jwk, THUMBPRINT_MEMBERS.get(jwk.kty))) !== jkt) {
-    throw badProof('the token is bound to another key');
-  }
-  if (!algorithmsOf(key).includes(alg)) throw badProof(`jwk is weak or does not fit ${alg}`);
-  if (!hasValidSignature(compact, alg, key)) throw badProof('the signature is not valid');
 }
 
 /** Drops the query and fragment, and evens out the spellings of one URL (RFC 3986 6.2.2 and 6.2.3). */

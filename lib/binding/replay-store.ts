@@ -1,3 +1,4 @@
+import { sha256 } from '../support/digest';
 import { UnavailableError } from '../support/errors';
 import type { MaybePromise } from '../support/types';
 
@@ -7,25 +8,52 @@ export interface ReplayStore {
   claim(key: string, ttlSeconds: number): MaybePromise<boolean>;
 }
 
+/** A store that is also told whose proof a key is. */
+export interface UserReplayStore {
+  claim(key: string, ttlSeconds: number, user?: string): MaybePromise<boolean>;
+}
+
+const CAPACITY = 100_000;
+const USER_CAPACITY = CAPACITY / 100;
 const SWEEP_INTERVAL_MS = 1000;
 
-/** A store for one process. When it is full it refuses, because forgetting a live key would allow a replay. */
-export function createMemoryReplayStore(capacity = 100_000): ReplayStore {
-  const expiries = new Map<string, number>();
+/** A store for one process. When it or a user's share is full it refuses, because forgetting a live key would allow a replay. */
+export function createMemoryReplayStore(): UserReplayStore {
+  const proofs = new Map<string, { expiry: number; owner: string }>();
+  const counts = new Map<string, number>();
   let sweptAt = 0;
 
+  function forget(key: string, owner: string): void {
+    proofs.delete(key);
+    const left = (counts.get(owner) ?? 0) - 1;
+    if (left > 0) counts.set(owner, left);
+    else counts.delete(owner);
+  }
+
   return {
-    claim(key, ttlSeconds) {
+    claim(key, ttlSeconds, user = key) {
       const now = Date.now();
       if (Math.abs(now - sweptAt) >= SWEEP_INTERVAL_MS) {
         sweptAt = now;
-        expiries.forEach((expiry, used) => expiry <= now && expiries.delete(used));
+        for (const [used, { expiry, owner }] of proofs) if (expiry <= now) forget(used, owner);
       }
-      if ((expiries.get(key) ?? 0) > now) return false;
-      if (expiries.size >= capacity) {
+      const former = proofs.get(key);
+      if (former && former.expiry > now) return false;
+      if (former) forget(key, former.owner);
+
+      // A digest, since a `sub` can be long.
+      const owner = sha256(user);
+      const count = counts.get(owner) ?? 0;
+      if (count >= USER_CAPACITY) {
+        throw new UnavailableError(
+          `this user has ${count} live proofs, their share of the in-memory DPoP replay store`,
+        );
+      }
+      if (proofs.size >= CAPACITY) {
         throw new UnavailableError('the in-memory DPoP replay store is full; set dpop.replayStore');
       }
-      expiries.set(key, now + ttlSeconds * 1000);
+      proofs.set(key, { expiry: now + ttlSeconds * 1000, owner });
+      counts.set(owner, count + 1);
       return true;
     },
   };

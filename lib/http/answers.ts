@@ -46,6 +46,12 @@ export const ANSWERS: Readonly<Record<FailureKind, Answer>> = {
     description: 'The DPoP proof is missing, invalid or already used.',
     challenge: 'coded',
   },
+  use_dpop_nonce: {
+    status: 401,
+    error: 'use_dpop_nonce',
+    description: 'Send a new DPoP proof, with the nonce in the DPoP-Nonce header.',
+    challenge: 'coded',
+  },
   insufficient_scope: {
     status: 403,
     error: 'insufficient_scope',
@@ -96,7 +102,8 @@ export function diagnose(thrown: unknown, step: string): Diagnosis {
   const { name, message, cause } = isObject(thrown) ? thrown : {};
   const kind = failureKindOf(thrown);
   // A newer copy of the package may know a kind that this one does not.
-  if (kind && kind in ANSWERS) return { answer: ANSWERS[kind], reason: String(message), cause };
+  if (kind && kind in ANSWERS)
+    return { answer: ANSWERS[kind], reason: String(message), cause: name === 'TypeError' ? thrown : cause };
   if (step === 'verifyToken' && JSONWEBTOKEN_ERRORS.includes(name)) {
     return { answer: ANSWERS.invalid_token, reason: `jsonwebtoken said ${quote(message)}`, cause: thrown };
   }

@@ -1,15 +1,17 @@
 import type { Credentials } from '../binding/binding';
-import { ASYMMETRIC_ALGORITHMS } from '../jose/keys';
 import type { Answer } from './answers';
 
 /** Writes the `WWW-Authenticate` of an answer, given the scheme that the caller used and the scopes that it needs. */
 export type Challenger = (answer: Answer, used: Credentials['scheme'], scopes?: readonly string[]) => string;
 
 /** Makes an endpoint's challenges (RFC 6750 3, RFC 9449 7.1 and 7.2). */
-export function createChallenger(realm: string, dpop: { required: boolean } | undefined): Challenger {
+export function createChallenger(
+  realm: string,
+  dpop: { required: boolean; algorithms: readonly string[] } | undefined,
+): Challenger {
   const realmParameter = `realm="${realm.replace(/["\\]/g, '\\$&')}"`;
   const bearer = `Bearer ${realmParameter}`;
-  const proof = `DPoP ${realmParameter}, algs="${ASYMMETRIC_ALGORITHMS.join(' ')}"`;
+  const proof = `DPoP ${realmParameter}, algs="${dpop?.algorithms.join(' ') ?? ''}"`;
 
   return ({ challenge, error, description }, used, scopes) => {
     let details = challenge === 'coded' ? `, error="${error}", error_description="${description}"` : '';

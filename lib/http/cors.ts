@@ -14,7 +14,8 @@ const PREFLIGHT_HEADERS = Object.entries({
 });
 
 /** Makes the CORS step for any origin, or for a list of them. What the host has already set stays. */
-export function createCors(origins: true | readonly string[]): Cors {
+export function createCors(origins: true | readonly string[], hasNonces: boolean): Cors {
+  const exposed = hasNonces ? `${EXPOSED_HEADERS}, DPoP-Nonce` : EXPOSED_HEADERS;
   const listed = origins === true ? undefined : new Set(origins);
 
   return (req, res) => {
@@ -26,7 +27,7 @@ export function createCors(origins: true | readonly string[]): Cors {
     }
     setDefault(res, 'Access-Control-Allow-Origin', allowed);
     if (req.method === 'OPTIONS') for (const [name, value] of PREFLIGHT_HEADERS) setDefault(res, name, value);
-    else extendList(res, 'Access-Control-Expose-Headers', EXPOSED_HEADERS);
+    else extendList(res, 'Access-Control-Expose-Headers', exposed);
   };
 }
 

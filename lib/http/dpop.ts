@@ -1,10 +1,12 @@
+import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
 import type { Dpop } from '../binding/binding';
-import { badProof } from '../binding/dpop-proof';
+import { badProof } from '../binding/refusals';
 import { createMemoryReplayStore } from '../binding/replay-store';
+import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/keys';
 import { badReturn } from '../support/failure';
-import { isAmount, option } from '../support/option-rules';
-import { optionChecker } from '../support/options';
+import { checkedLater, isAmount, listOf, option } from '../support/option-rules';
+import { optionChecker, optionError, warnOfOption } from '../support/options';
 import { quote } from '../support/quote';
 import { isObject } from '../support/types';
 import type { DpopOptions } from './types';
@@ -12,9 +14,14 @@ import type { DpopOptions } from './types';
 /** A scheme, a host and a port, and nothing that could add a path, a query or credentials. */
 const ORIGIN = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i;
 
-const checkOptions = optionChecker<DpopOptions>('createUserInfoRouter, in dpop', {
+const CALLER = 'createUserInfoRouter, in dpop';
+
+const checkOptions = optionChecker<DpopOptions>(CALLER, {
   required: option.flag,
   maxAgeSeconds: { takes: 'a number of seconds above 0', accepts: (value) => isAmount(value) && value > 0 },
+  clockToleranceSeconds: option.amount,
+  algorithms: listOf(ASYMMETRIC_ALGORITHMS),
+  nonceSecret: checkedLater(SECRET),
   publicUrl: option.hook,
   replayStore: {
     takes: 'an object with claim(key, ttlSeconds)',
@@ -23,17 +30,20 @@ const checkOptions = optionChecker<DpopOptions>('createUserInfoRouter, in dpop',
 });
 
 /** Checks the `dpop` option, and tells the binding layer how to read an Express request. */
-export function compileDpop(options: true | DpopOptions): Dpop<Request> {
-  const {
-    required = false,
-    maxAgeSeconds = 60,
-    publicUrl,
-    replayStore,
-  } = checkOptions(options === true ? {} : options);
+export function compileDpop(input: true | DpopOptions): Dpop<Request> {
+  const given = input === true ? {} : input;
+  const options = checkOptions(given);
+  const { publicUrl, replayStore } = options;
   return {
-    required,
-    maxAgeSeconds,
-    replayStore: replayStore ?? createMemoryReplayStore(),
+    required: options.required ?? false,
+    maxAgeSeconds: options.maxAgeSeconds ?? 60,
+    clockToleranceSeconds: options.clockToleranceSeconds ?? 60,
+    algorithms: [...new Set(options.algorithms ?? ASYMMETRIC_ALGORITHMS)],
+    nonceSecret: readNonceSecret(given),
+    // Only our own store is told the user, which may be an email address.
+    replayStore: replayStore
+      ? { claim: (key, ttlSeconds) => replayStore.claim(key, ttlSeconds) }
+      : createMemoryReplayStore(),
     async readRequest(req, trace) {
       trace.leave();
       // Node joins repeated headers with a comma, which no JWT holds.
@@ -43,6 +53,17 @@ export function compileDpop(options: true | DpopOptions): Dpop<Request> {
       return { proofs, method: req.method, url: readPublicUrl(await publicUrl(req)) };
     },
   };
+}
+
+function readNonceSecret(options: DpopOptions): KeyObject | undefined {
+  if (options.nonceSecret === undefined) {
+    if ('nonceSecret' in options)
+      warnOfOption(CALLER, 'nonceSecret', 'is undefined', 'Nonces are off. Set it, or remove it.');
+    return undefined;
+  }
+  const secret = readSecret(options.nonceSecret);
+  if (!secret) throw optionError(CALLER, 'nonceSecret', `takes ${SECRET}`);
+  return secret;
 }
 
 function readPublicUrl(value: unknown): URL {

@@ -67,28 +67,29 @@ export function compileEndpoint(input: unknown): Endpoint {
     throw optionError(CALLER, 'path', 'takes at least one path, unless projectId or resolveProject is given');
   }
   const dpop = options.dpop ? compileDpop(options.dpop) : undefined;
+  const warnings = new Warnings();
 
   return {
     paths,
     servesProjectPaths,
-    findProject: projectFinder(options),
+    findProject: projectFinder(options, warnings),
     binding: { dpop, getClientCertificate: options.getClientCertificate },
     challenge: createChallenger(realm, dpop),
-    cors: cors ? createCors(cors) : undefined,
+    cors: cors ? createCors(cors, !!dpop?.nonceSecret) : undefined,
     envelope: options.envelope ?? true,
     allowQueryToken: options.allowQueryToken ?? false,
     timeoutMs: options.timeoutMs ?? 10_000,
-    warnings: new Warnings(),
+    warnings,
     requestId: options.requestId,
     onResult: options.onResult,
   };
 }
 
-function projectFinder(options: AllOptions): FindProject {
+function projectFinder(options: AllOptions, warnings: Warnings): FindProject {
   const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.
   if (given[0])
     throw optionError(CALLER, given[0][0], 'cannot be used beside resolveProject; return it from there');
-  return manyProjects(options.resolveProject);
+  return manyProjects(options.resolveProject, warnings);
 }

@@ -1,9 +1,12 @@
 import type { Request } from 'express';
 import { badReturn, Failure } from '../support/failure';
+import { markOf } from '../support/marks';
 import { quote } from '../support/quote';
 import type { Trace } from '../support/trace';
 import { isObject } from '../support/types';
+import type { Warnings } from '../support/warnings';
 import { type Project, projectCompiler } from '../userinfo/project';
+import { watchForRebuilds } from './rebuilds';
 import type { ResolveProject } from './types';
 
 /** Finds the project that a request is for. `projectId` is set on the per-project path only. */
@@ -26,8 +29,10 @@ export function oneProject(project: Project<Request>): FindProject {
 }
 
 /** Asks `resolveProject` on every request, and checks each object that it returns once. */
-export function manyProjects(resolveProject: ResolveProject): FindProject {
+export function manyProjects(resolveProject: ResolveProject, warnings: Warnings): FindProject {
   const compiled = new WeakMap<object, Project<Request>>();
+  // Ours builds again only for a changed row.
+  const watch = markOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
 
   return async (projectId, req, trace) => {
     const hostname = ((req.hostname as string | undefined) ?? '').toLowerCase().replace(/\.$/, '');
@@ -47,6 +52,7 @@ export function manyProjects(resolveProject: ResolveProject): FindProject {
         `resolveProject's projectId is ${found}, and the path's ${quote(projectId)}`,
       );
     }
+    watch?.(project.projectId ?? hostname, project.verifyToken);
     return project;
   };
 }

@@ -30,7 +30,7 @@ export function report(
   void notify(onResult, {
     requestId,
     status: failure?.answer.status ?? 200,
-    error: failure?.answer.error,
+    error: failure?.answer.error as ResultEvent['error'],
     reason: failure?.reason,
     cause: failure?.cause,
     projectId,

@@ -1,8 +1,10 @@
 import type { Request, Response } from 'express';
+import type { Credentials } from '../binding/binding';
+import { makeNonce } from '../binding/nonces';
 import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
 import type { JsonObject } from '../support/types';
-import { InsufficientScope } from '../userinfo/flow';
+import { InsufficientScope } from '../userinfo/required-scopes';
 import { ALLOWED_METHODS, type Answer } from './answers';
 import { schemeOf } from './credentials';
 import type { Endpoint } from './options';
@@ -24,12 +26,17 @@ export interface Reply {
 export const PREFLIGHT: Reply = { status: 204, headers: { Allow: ALLOWED_METHODS } };
 
 /** The answer that carries claims, as JSON or as a JWT. */
-export function claimsReply(endpoint: Endpoint, result: Claims | string, requestId: string): Reply {
+export function claimsReply(
+  endpoint: Endpoint,
+  scheme: Credentials['scheme'],
+  result: Claims | string,
+  requestId: string,
+): Reply {
   const content =
     typeof result === 'string'
       ? { type: 'application/jwt', body: result, requestId }
       : jsonContent(endpoint, result, 200, requestId);
-  return { status: 200, content };
+  return { status: 200, headers: scheme === 'DPoP' ? nonceHeader(endpoint) : undefined, content };
 }
 
 /** The answer to a request that failed with `thrown`. */
@@ -40,14 +47,23 @@ export function errorReply(
   thrown: unknown,
   requestId: string,
 ): Reply {
-  const { status, error, description } = answer;
-  const fields: JsonObject = { error, error_description: description };
-  const content = jsonContent(endpoint, fields, status, requestId);
+  const { status, error } = answer;
+  const scopes = thrown instanceof InsufficientScope ? thrown.required : undefined;
+  const description = scopes ? `${answer.description} It needs: ${scopes.join(' ')}` : answer.description;
+  const content = jsonContent(endpoint, { error, error_description: description }, status, requestId);
   if (!answer.challenge) return { status, headers: answer.headers, content };
 
-  const scopes = thrown instanceof InsufficientScope ? thrown.required : undefined;
-  const challenge = endpoint.challenge(answer, schemeOf(req, !!endpoint.binding.dpop), scopes);
-  return { status, headers: { 'WWW-Authenticate': challenge }, content };
+  const challenge = endpoint.challenge(
+    { ...answer, description },
+    schemeOf(req, !!endpoint.binding.dpop),
+    scopes,
+  );
+  const nonce = error === 'use_dpop_nonce' ? nonceHeader(endpoint) : undefined;
+  return { status, headers: { 'WWW-Authenticate': challenge, ...nonce }, content };
+}
+
+function nonceHeader({ binding: { dpop } }: Endpoint): Reply['headers'] {
+  return dpop?.nonceSecret && { 'DPoP-Nonce': makeNonce(dpop.nonceSecret) };
 }
 
 function jsonContent({ envelope }: Endpoint, fields: JsonObject, status: number, requestId: string): Content {

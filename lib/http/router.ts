@@ -20,6 +20,7 @@ import type { UserInfoRouterOptions } from './types';
  * app.use(createUserInfoRouter({
  *   verifyToken: createJwtVerifier({ issuer: 'https://login.example.com', audience: 'my-api' }),
  *   findUser: (sub) => users.findById(sub),
+ *   fields: COMMON_FIELDS,
  * }));
  */
 export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
@@ -42,7 +43,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   }
   const { findProject, binding, allowQueryToken, timeoutMs } = endpoint;
   const startedAt = endpoint.onResult ? performance.now() : 0;
-  const trace = new Trace();
+  const trace = new Trace(res);
   let pathId: string | undefined;
   let requestId: string | undefined;
   let failure: Diagnosis | undefined;
@@ -69,7 +70,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
       getUserInfo(project, endpoint, credentials, { req, requestId, projectId }, trace),
     );
     trace.enter('writing the claims as JSON');
-    reply = claimsReply(endpoint, result, requestId);
+    reply = claimsReply(endpoint, credentials.scheme, result, requestId);
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
     failure = diagnose(thrown, trace.step);
@@ -78,7 +79,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   }
   trace.stopDeadline();
   // The host's own time-out may have answered first.
-  if (res.headersSent) return;
+  if (res.headersSent || (reply.status >= 500 && trace.isAbandoned)) return;
   send(endpoint, req, res, reply);
   report(endpoint, requestId, trace, failure, startedAt);
 }

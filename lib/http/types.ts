@@ -1,6 +1,8 @@
+import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
+import type { AsymmetricAlgorithm } from '../jose/keys';
 import type { MaybePromise } from '../support/types';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
 import type { ErrorCode } from './answers';
@@ -8,7 +10,7 @@ import type { ErrorCode } from './answers';
 /** The options of one project. */
 export type ProjectOptions = ProjectHooks<Request>;
 
-/** The context of `verifyToken`: `{ req, requestId, projectId }`. */
+/** The context of `verifyToken`: `{ req, requestId, projectId, signal }`. */
 export type RequestContext = Context<Request>;
 
 /** The context of the hooks that run once the token is accepted. It adds `token`. */
@@ -26,12 +28,15 @@ export interface ProjectQuery {
   readonly req: Request;
 }
 
-/** What `onResult` is told about an answered request. */
-export interface ResultEvent {
+/**
+ * What `onResult` is told about an answered request. With `dpop.nonceSecret`, write `ResultEvent<'use_dpop_nonce'>`.
+ * That code is not listed by default, so that a `switch` over the others stays complete.
+ */
+export interface ResultEvent<OptionalCode extends ErrorCode = never> {
   readonly requestId: string;
   readonly status: number;
   /** The body's `error`; `undefined` on a 200. */
-  readonly error: ErrorCode | undefined;
+  readonly error: Exclude<ErrorCode, 'use_dpop_nonce'> | OptionalCode | undefined;
   /** Exactly what was wrong, for the operator. It holds no token and no claim value. */
   readonly reason: string | undefined;
   /** What a hook threw, or the `cause` that it gave. Unlike `reason`, it holds whatever its author put there. */
@@ -51,6 +56,12 @@ export interface DpopOptions {
   required?: boolean | undefined;
   /** How old a proof may be. Default: 60. */
   maxAgeSeconds?: number | undefined;
+  /** How far ahead a client's clock may be. Default: 60. */
+  clockToleranceSeconds?: number | undefined;
+  /** The only algorithms that a proof may use. Default: the RS, PS and ES families and Ed25519. */
+  algorithms?: readonly AsymmetricAlgorithm[] | undefined;
+  /** Requires a server nonce in each proof (RFC 9449 9). 32 bytes or more, the same at every instance. Default: off. */
+  nonceSecret?: string | Uint8Array | KeyObject | undefined;
   /** The whole URL that the client called. Default: built from the request, under Express's `trust proxy`. */
   publicUrl?: ((req: Request) => MaybePromise<string | URL>) | undefined;
   /** Default: in memory, for one process. */

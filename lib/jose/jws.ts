@@ -1,4 +1,4 @@
-import { type KeyObject, sign, verify } from 'node:crypto';
+import { type KeyObject, verify } from 'node:crypto';
 import { InvalidTokenError } from '../support/errors';
 import { loadJsonwebtoken } from '../support/packages';
 import { isObject, isOneOf, type JsonObject } from '../support/types';
@@ -53,19 +53,4 @@ export function hasValidSignature(compact: string, algorithm: Algorithm, key: Ke
   } catch {
     return false;
   }
-}
-
-/** Signs JSON text as it is. */
-export function signJws(
-  header: { alg: Algorithm; typ: string; kid: string | undefined },
-  payloadJson: string,
-  key: KeyObject,
-): string {
-  const { alg } = header;
-  if (!isOneOf(ED25519_ALGORITHMS, alg))
-    return loadJsonwebtoken().sign(payloadJson, key, { algorithm: alg, header });
-  const input = [JSON.stringify(header), payloadJson]
-    .map((part) => Buffer.from(part).toString('base64url'))
-    .join('.');
-  return `${input}.${sign(null, Buffer.from(input), key).toString('base64url')}`;
 }

@@ -1,4 +1,6 @@
-import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { types } from 'node:util';
+import { quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
 
 const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
@@ -29,6 +31,13 @@ const MIN_SECRET_BYTES = 32;
 /** The members of a JWK that hold private or symmetric key material (RFC 7518 6). */
 const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
 
+/** The members that make up a public key, in the order of its thumbprint (RFC 7638 3.2, RFC 8037 2). */
+export const PUBLIC_MEMBERS: ReadonlyMap<unknown, string[]> = new Map([
+  ['RSA', ['e', 'kty', 'n']],
+  ['EC', ['crv', 'kty', 'x', 'y']],
+  ['OKP', ['crv', 'kty', 'x']],
+]);
+
 /** The algorithms that a key fits: none, if it is weak or of an unsupported type. */
 export function algorithmsOf(key: KeyObject): readonly Algorithm[] {
   if (key.type === 'secret') return (key.symmetricKeySize ?? 0) >= MIN_SECRET_BYTES ? HMAC_ALGORITHMS : [];
@@ -46,10 +55,35 @@ export function algorithmsOf(key: KeyObject): readonly Algorithm[] {
   }
 }
 
-/** Imports a public JWK. A malformed, private or symmetric one gives `undefined`. */
+/** Why a key fits no algorithm. */
+export function flawOf(key: KeyObject): string {
+  const { modulusLength = 0, namedCurve } = key.asymmetricKeyDetails ?? {};
+  if (key.asymmetricKeyType !== 'rsa')
+    return `is of the unsupported type ${quote(namedCurve ?? key.asymmetricKeyType)}`;
+  return modulusLength < MIN_RSA_BITS
+    ? `has ${modulusLength} bits, and RSA needs ${MIN_RSA_BITS}`
+    : 'has an unsafe exponent';
+}
+
+/** The first member of a JWK that must never be published, if it has one. */
+export function secretMemberOf(jwk: JsonObject): string | undefined {
+  return SECRET_MEMBERS.find((member) => member in jwk);
+}
+
+/** Imports a JWK that has no secret member. A malformed one gives `undefined`. */
 export function importPublicJwk(jwk: JsonObject): KeyObject | undefined {
-  if (SECRET_MEMBERS.some((member) => member in jwk)) return undefined;
   return tryImport(() => createPublicKey({ key: jwk as JsonWebKey, format: 'jwk' }));
+}
+
+/** What an option that {@link readSecret} reads takes. */
+export const SECRET = `a string, buffer or KeyObject of ${MIN_SECRET_BYTES} bytes or more that is not a PEM key`;
+
+/** Reads a shared secret, byte for byte. A short one gives `undefined`. */
+export function readSecret(value: unknown): KeyObject | undefined {
+  const key = types.isKeyObject(value) ? value : tryImport(() => createSecretKey(value as string, 'utf8'));
+  if (key?.type !== 'secret' || algorithmsOf(key).length === 0) return undefined;
+  // A public key used as a secret would let anyone sign.
+  return key.export().includes('-----BEGIN') ? undefined : key;
 }
 
 /** Runs an import from `node:crypto`, and drops its error, whose message can quote the key. */

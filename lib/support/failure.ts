@@ -7,6 +7,7 @@ export type FailureKind =
   | 'invalid_request'
   | 'invalid_token'
   | 'invalid_dpop_proof'
+  | 'use_dpop_nonce'
   | 'insufficient_scope'
   | 'project_not_found'
   | 'method_not_allowed'

@@ -3,6 +3,10 @@
 const MARKS = {
   /** On an error: how it is answered. */
   failure: Symbol.for('express-oidc-userinfo.failure'),
+  /** On a factory: its name, so that passing it uncalled is caught. */
+  factory: Symbol.for('express-oidc-userinfo.factory'),
+  /** On what a factory made: that factory's name. */
+  madeBy: Symbol.for('express-oidc-userinfo.madeBy'),
 };
 
 /** Marks an error or a function, without making the mark enumerable. */

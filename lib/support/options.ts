@@ -1,9 +1,23 @@
+import { markOf, setMark } from './marks';
 import type { OptionRule } from './option-rules';
 import { isObject, isOneOf, type JsonObject } from './types';
+import { Warnings } from './warnings';
 
-/** The error for an option that is wrong. It never shows the value, which may be a secret. */
+/** The error for an option that is wrong. It never shows the value, which may be a secret, so from a hook it can be the reason. */
 export function optionError(caller: string, name: string, problem: string): TypeError {
-  return new TypeError(`${caller}: option "${name}" ${problem}`);
+  return setMark(new TypeError(`${caller}: option "${name}" ${problem}`), 'failure', 'server_error');
+}
+
+const suspectOptions = new Warnings();
+
+/**
+ * Tells of an option that is allowed, and is most likely a mistake. Once a process, since factories may run for each project.
+ * It returns the same as a note, to add to the reasons that the mistake would cause.
+ */
+export function warnOfOption(caller: string, name: string, problem: string, fix: string): string {
+  const message = `${caller}: option "${name}" ${problem}. ${fix}`;
+  suspectOptions.emit('USERINFO_SUSPECT_OPTION', message, message);
+  return ` (option "${name}" ${problem})`;
 }
 
 /** Makes a factory's check of its options, which returns a plain copy of those that have a value. */
@@ -30,6 +44,9 @@ export function optionChecker<Options>(
         continue;
       }
       if (!accepts(value)) throw optionError(caller, name, `takes ${takes}`);
+      const factory = markOf(value, 'factory');
+      if (factory)
+        throw optionError(caller, name, `is ${factory} itself. Call that, and pass what it returns`);
       copy[name] = value;
     }
     return copy as Options;

@@ -6,13 +6,12 @@ export function typeOf(value: unknown): string {
 }
 
 const MAX_QUOTED_LENGTH = 100;
-const MAX_QUOTED_ITEMS = 3;
 
 /** Shows a value that someone else chose in a reason: quoted, cut short, and on one line. */
-export function quote(value: unknown): string {
+export function quote(value: unknown, maxItems = 3): string {
   if (!Array.isArray(value)) return quoteOne(value);
-  const shown = value.slice(0, MAX_QUOTED_ITEMS).map(quoteOne).join(', ');
-  return `[${shown}${value.length > MAX_QUOTED_ITEMS ? ', ...' : ''}]`;
+  const shown = value.slice(0, maxItems).map(quoteOne).join(', ');
+  return `[${shown}${value.length > maxItems ? ', ...' : ''}]`;
 }
 
 /** Shows the values that would have been accepted. */

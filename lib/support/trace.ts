@@ -2,6 +2,12 @@ import { UnavailableError } from './errors';
 
 const NO_HOOK = 'the router';
 
+/** What a trace needs of a response, to see its client go away. */
+interface Connection {
+  readonly destroyed: boolean;
+  once(event: 'close', listener: () => void): unknown;
+}
+
 /** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
 export class Trace {
   /** The hook that is running, or whose result is being read. */
@@ -14,6 +20,28 @@ export class Trace {
   private timer: NodeJS.Timeout | undefined;
   private lateness: UnavailableError | undefined;
   private stopWaiting: ((error: Error) => void) | undefined;
+  private abort: AbortController | undefined;
+  private isAnswered = false;
+
+  constructor(private readonly connection: Connection) {}
+
+  /** Fires at the deadline, or when the client goes away before the answer. Nothing is watched until it is read. */
+  get signal(): AbortSignal {
+    if (this.abort) return this.abort.signal;
+    const abort = (this.abort = new AbortController());
+    const onClose = (): void => {
+      if (!this.isAnswered) abort.abort(new UnavailableError('the client went away'));
+    };
+    if (this.lateness) abort.abort(this.lateness);
+    else if (this.connection.destroyed) onClose();
+    else this.connection.once('close', onClose);
+    return abort.signal;
+  }
+
+  /** Whether the hooks were told to stop because the client had gone, so that their failure is no fault. */
+  get isAbandoned(): boolean {
+    return !!this.abort?.signal.aborted && this.abort.signal.reason !== this.lateness;
+  }
 
   /** Call before each hook. It throws once the deadline has passed, so that no more work is started. */
   enter(step: string): void {
@@ -33,6 +61,7 @@ export class Trace {
         `${this.step} was still running at the deadline of ${timeoutMs} ms`,
       );
       this.stopWaiting?.(this.lateness);
+      this.abort?.abort(this.lateness);
     }, timeoutMs).unref();
   }
 
@@ -46,6 +75,7 @@ export class Trace {
 
   /** Call once the answer is known. */
   stopDeadline(): void {
+    this.isAnswered = true;
     clearTimeout(this.timer);
   }
 }

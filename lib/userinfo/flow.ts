@@ -5,15 +5,17 @@ import { selectRules } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
-import { badReturn, Failure } from '../support/failure';
+import { badReturn } from '../support/failure';
 import { typeOf } from '../support/quote';
 import type { Trace } from '../support/trace';
 import type { Warnings } from '../support/warnings';
+import { HookContext, LookupHookContext, TokenHookContext } from './contexts';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
 import type { Project, ProjectClaims } from './project';
 import { warnOfAddress, warnOfLostClaims } from './record-warnings';
 import { checkRecord } from './records';
+import { checkScopes } from './required-scopes';
 
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
@@ -23,7 +25,7 @@ export async function getUserInfo<Req>(
   project: Project<Req>,
   { binding, warnings }: { binding: Binding<Req>; warnings: Warnings },
   credentials: Credentials,
-  { req, requestId, projectId }: Context<Req>,
+  request: Context<Req>,
   trace: Trace,
 ): Promise<Claims | string> {
   const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse } = project;
@@ -31,27 +33,27 @@ export async function getUserInfo<Req>(
   // 1. Verify the token.
   trace.enter('verifyToken');
   const { sub, scopes, clientId, payload } = readPayload(
-    await verifyToken(credentials.token, { req, requestId, projectId }),
+    await verifyToken(credentials.token, new HookContext(request, trace)),
   );
   trace.sub = sub;
   trace.clientId = clientId;
 
   // 2. If it is bound, its sender must prove it.
   const spendProof = involvesBinding(binding, credentials, payload)
-    ? await checkBinding(binding, credentials, payload, req, trace)
+    ? await checkBinding(binding, credentials, payload, request.req, trace)
     : undefined;
 
   // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
   checkScopes(scopes, project.requiredScopes);
   const token = { sub, scopes: [...scopes], clientId, payload };
-  const context = { req, requestId, projectId, token };
+  const context = new TokenHookContext(request, trace, token);
 
   // 4. It must still be active. Only then may its proof take room in the replay store.
   if (isActive) {
     trace.enter('isActive');
     checkActive(await isActive(token, context));
   }
-  if (spendProof) await spendProof();
+  if (spendProof) await spendProof(JSON.stringify([payload.iss ?? request.projectId, sub]));
 
   // 5. Choose the claims.
   let singles: readonly string[] | undefined;
@@ -63,13 +65,8 @@ export async function getUserInfo<Req>(
 
   // 6. Find the user, and release those claims.
   trace.enter('findUser');
-  const user = await findUser(sub, {
-    req,
-    requestId,
-    projectId,
-    token,
-    claims: rules.map(({ name }) => name),
-  });
+  const names = rules.map(({ name }) => name);
+  const user = await findUser(sub, new LookupHookContext(request, trace, token, names));
   if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
   const claims = readClaims(project, sub, checkRecord('findUser', user), rules, warnings, trace);
 
@@ -81,21 +78,6 @@ export async function getUserInfo<Req>(
   if (!jwtResponse) return claims;
   trace.enter('jwtResponse');
   return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
-}
-
-/** A token that lacks a required scope. It carries the whole list, for the challenge. */
-export class InsufficientScope extends Failure {
-  constructor(
-    readonly required: readonly string[],
-    missing: string,
-  ) {
-    super('insufficient_scope', `the token lacks the scope ${missing}`);
-  }
-}
-
-function checkScopes(granted: readonly string[], required: readonly string[]): void {
-  const missing = required.find((scope) => !granted.includes(scope));
-  if (missing !== undefined) throw new InsufficientScope(required, missing);
 }
 
 function checkActive(verdict: unknown): void {

@@ -10,6 +10,11 @@ export interface Context<Req> {
   readonly req: Req;
   readonly requestId: string;
   readonly projectId: string | undefined;
+  /**
+   * Fires at the deadline or when the client goes away, and not after a normal answer. The router always gives it.
+   * It is optional so that a test can build a context by hand.
+   */
+  readonly signal?: AbortSignal;
 }
 
 /** What hooks are told once the token is accepted. */

@@ -1,9 +1,11 @@
 import { splitScopes } from '../claims/scopes';
-import { isTextList, readText } from '../claims/values';
+import { isEmpty, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
+import { quote, typeOf } from '../support/quote';
 import { isObject } from '../support/types';
-import { checkTokenKind, type TokenPayload } from '../verifiers/token-checks';
+import type { TokenPayload } from '../verifiers/token-checks';
+import { checkTokenKind } from '../verifiers/token-kind';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -18,6 +20,21 @@ export interface AccessToken {
 
 const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
 
+/** Where issuers name a user in place of `sub`. */
+const USER_CLAIMS = [
+  'username',
+  'user_name',
+  'preferred_username',
+  'user_id',
+  'userId',
+  'uid',
+  'id',
+  'oid',
+  'upn',
+  'email',
+  'user',
+];
+
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
 export function readPayload(payload: unknown): AccessToken {
   if (payload === null || payload === undefined)
@@ -26,17 +43,36 @@ export function readPayload(payload: unknown): AccessToken {
   const [scope, scp] = [readScope(payload.scope, 'scope'), readScope(payload.scp, 'scp')];
   const clientId = readClientId(payload);
   if (payload.active !== undefined && payload.active !== true)
-    throw new InvalidTokenError('active is not true');
+    throw new InvalidTokenError(
+      `active is not true${payload.active === false ? '' : `, but ${typeOf(payload.active)}`}`,
+    );
   checkTokenKind(payload);
 
   const sub = readText(payload.sub);
-  if (sub === undefined) throw new InvalidTokenError('the token has no sub, so it is not for a user');
+  if (sub === undefined) throw new InvalidTokenError(`the token has no sub${whyNoSub(payload)}`);
   const scopes = scope ?? scp;
   if (!scopes) throw new InvalidTokenError('the token has no scope or scp, so it may be an ID token');
   if (isClient(sub, clientId, payload.aud))
     throw new InvalidTokenError('sub is the client, so this is a machine token');
 
   return { sub, scopes, clientId, payload };
+}
+
+/** Names what a payload has in place of `sub`, and never a value. */
+function whyNoSub(payload: TokenPayload): string {
+  const { sub } = payload;
+  if (!isEmpty(sub)) return ` that can be read: it is ${typeOf(sub)}, expected text or a safe integer`;
+  if (isObject(payload.payload))
+    return ", but a member payload: verifyToken must return its result's .payload";
+  const others = USER_CLAIMS.filter((claim) => !isEmpty(payload[claim]));
+  const session = ['sid', 'session_state'].find((claim) => claim in payload);
+  const notes = [
+    others.length > 0 ? `${others.join(' and ')}: wrap the verifier, and return the user's id as sub` : '',
+    session ? `${session}: it may be Keycloak's lightweight token, or lack the basic scope` : '',
+  ].filter(Boolean);
+  return notes.length > 0
+    ? `, but has ${notes.join('; and has ')}`
+    : `, so it is not for a user; its members are ${quote(Object.keys(payload), 12)}`;
 }
 
 function readScope(value: unknown, claim: string): string[] | undefined {

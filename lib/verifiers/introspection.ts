@@ -1,70 +1,32 @@
 import { InvalidTokenError, UnavailableError } from '../support/errors';
-import { oneOf, option } from '../support/option-rules';
-import { optionChecker, optionError, toList } from '../support/options';
+import { setMark } from '../support/marks';
+import { toList } from '../support/options';
+import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
-import { discover } from './discovery';
+import { createGate } from './gate';
 import {
-  checkUrlOption,
-  fetchJson,
-  type FormPost,
-  REMOTE_OPTIONS,
-  type RemoteOptions,
-  type Reply,
-  showUrl,
-  unusableReply,
-} from './remote';
-import { type CachedToken, copyPayload, DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
+  compileIntrospection,
+  type IntrospectionVerifierOptions,
+  type PrivateKeyIntrospectionOptions,
+} from './introspection-options';
+import { DEFAULT_TIMEOUT_MS, fetchJson, type Reply, showUrl, unusableReply } from './remote';
+import { copyPayload, DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
-  AUDIENCE_OPTION,
   checkAudience,
   checkExpiry,
   checkNotBefore,
-  checkTokenKind,
   checkTokenSize,
+  secondsOf,
+  type TokenPayload,
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
-
-/** Options of {@link createIntrospectionVerifier}. Give `endpoint`, `issuer` or both. */
-export interface IntrospectionVerifierOptions extends RemoteOptions {
-  /** The introspection endpoint's URL. */
-  endpoint?: string | undefined;
-  /** A reply's `iss`, if it has one, must equal this. Without `endpoint`, it is also where that is discovered. */
-  issuer?: string | undefined;
-  /** Our own client id at the issuer. */
-  clientId: string;
-  /** Our own client secret at the issuer. */
-  clientSecret: string;
-  /** Default: `client_secret_basic`. */
-  authMethod?: 'client_secret_basic' | 'client_secret_post' | undefined;
-  /** The `aud` that a reply must hold (any of a list). Default: not checked. */
-  audience?: string | readonly string[] | false | undefined;
-  /** How long to reuse an active reply, and so how late a revocation may be seen. Default: 0. */
-  cacheTtlMs?: number | undefined;
-  /** Accepts replies without `token_type`. Only for a server that marks refresh tokens another way. Default: `false`. */
-  allowMissingTokenType?: boolean | undefined;
-}
-
-const CALLER = 'createIntrospectionVerifier';
+import { checkTokenKind } from './token-kind';
 
 /** A token that the server has just issued and calls active must pass when our clock is a little behind. */
 const NBF_TOLERANCE_SECONDS = 5;
 
-const checkOptions = optionChecker<IntrospectionVerifierOptions>(
-  CALLER,
-  {
-    endpoint: option.text,
-    issuer: option.text,
-    clientId: option.text,
-    clientSecret: option.text,
-    authMethod: oneOf(['client_secret_basic', 'client_secret_post']),
-    audience: AUDIENCE_OPTION,
-    cacheTtlMs: option.amount,
-    allowMissingTokenType: option.flag,
-    ...REMOTE_OPTIONS,
-  },
-  ['clientId', 'clientSecret'],
-);
+const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_client'];
 
 /**
  * Makes a `verifyToken` that asks the issuer about each token (RFC 7662), for opaque tokens. Creating it does no I/O.
@@ -72,21 +34,21 @@ const checkOptions = optionChecker<IntrospectionVerifierOptions>(
  * @example
  * const verifyToken = createIntrospectionVerifier({ issuer: 'https://login.example.com', clientId, clientSecret });
  */
-export function createIntrospectionVerifier(options: IntrospectionVerifierOptions): TokenVerifier {
-  const settings = checkOptions(options);
+export function createIntrospectionVerifier(
+  options: IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions,
+): TokenVerifier {
+  const { options: settings, findEndpoint, formFor, advice } = compileIntrospection(options);
   const { issuer, audience, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
   const audiences = audience ? toList(audience) : undefined;
-  const findEndpoint = endpointFinder(settings);
   const cache =
-    cacheTtlMs > 0
-      ? new TokenCache<CachedToken & { from: number; until: number }>(DEFAULT_CACHE_SIZE)
-      : undefined;
+    cacheTtlMs > 0 ? new TokenCache<{ from: number; until: number }>(DEFAULT_CACHE_SIZE) : undefined;
+  const inTurn = createGate(settings.maxConcurrent ?? 256, settings.timeoutMs ?? DEFAULT_TIMEOUT_MS);
   const running = new Map<string, Promise<string>>();
 
   async function introspect(token: string): Promise<string> {
     const url = await findEndpoint();
     const from = Date.now();
-    const reply = activeReply(url, await fetchJson(url, settings, formFor(token, settings)));
+    const reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), advice);
     const { iss = issuer, exp, nbf, token_type } = reply;
     if (token_type === undefined && !allowMissingTokenType) {
       throw new InvalidTokenError(
@@ -95,79 +57,54 @@ export function createIntrospectionVerifier(options: IntrospectionVerifierOption
     }
     checkTokenKind(reply);
     if (issuer !== undefined && iss !== issuer) throw wrongIssuer(iss, [issuer]);
-    checkAudience(reply.aud, audiences);
+    checkAudience(reply, audiences);
     if (exp !== undefined) checkExpiry(exp, 0);
     checkNotBefore(nbf, NBF_TOLERANCE_SECONDS);
 
     const payloadJson = JSON.stringify(reply);
-    cache?.add({
-      token,
-      payloadJson,
-      from,
-      until: Math.min(from + cacheTtlMs, Number(exp ?? Infinity) * 1000),
-    });
+    const until = Math.min(from + cacheTtlMs, exp === undefined ? Infinity : secondsOf('exp', exp) * 1000);
+    cache?.add({ token, payloadJson, expiresAt: until, verdict: { from, until } });
     return payloadJson;
   }
 
-  return async (token) => {
+  const verifyToken: TokenVerifier = async (token) => {
     checkTokenSize(token);
     const cached = cache?.get(token);
     const now = Date.now();
-    if (cached && now >= cached.from && now < cached.until) return copyPayload(cached.payloadJson);
-    const pending = running.get(token) ?? introspect(token).finally(() => running.delete(token));
+    if (cached && now >= cached.verdict.from && now < cached.verdict.until) return copyPayload(cached);
+    const pending =
+      running.get(token) ?? inTurn(() => introspect(token)).finally(() => running.delete(token));
     running.set(token, pending);
-    return copyPayload(await pending);
+    // Each caller parses a copy that it is free to change.
+    return JSON.parse(await pending) as TokenPayload;
   };
+  return setMark(verifyToken, 'madeBy', 'createIntrospectionVerifier');
 }
 
-function endpointFinder(options: IntrospectionVerifierOptions): () => Promise<string> {
-  const { endpoint, issuer } = options;
-  if (endpoint !== undefined) {
-    checkUrlOption(CALLER, 'endpoint', endpoint, options);
-    return () => Promise.resolve(endpoint);
-  }
-  if (issuer === undefined) throw optionError(CALLER, 'endpoint', 'or "issuer" is required, and takes a URL');
-  checkUrlOption(CALLER, 'issuer', issuer, options, ', unless endpoint is given');
-  let found: Promise<string> | undefined;
-  return () =>
-    (found ??= discover(issuer, [issuer], 'introspection_endpoint', options).catch((error: unknown) => {
-      found = undefined;
-      throw error;
-    }));
-}
-
-function formFor(
-  token: string,
-  { clientId, clientSecret, authMethod }: IntrospectionVerifierOptions,
-): FormPost {
-  const form = new URLSearchParams({ token, token_type_hint: 'access_token' });
-  const headers: Record<string, string> = { 'content-type': 'application/x-www-form-urlencoded' };
-  if (authMethod === 'client_secret_post') {
-    form.set('client_id', clientId);
-    form.set('client_secret', clientSecret);
-  } else {
-    // Each half is form-encoded first (RFC 6749 2.3.1). That escapes any `=`, so the one left is the separator.
-    const pair = new URLSearchParams([[clientId, clientSecret]]).toString().replace('=', ':');
-    headers.authorization = `Basic ${Buffer.from(pair).toString('base64')}`;
-  }
-  return { headers, body: form.toString() };
-}
+setMark(createIntrospectionVerifier, 'factory', 'createIntrospectionVerifier');
 
 /** Tells the server's verdict on the token, which is the caller's fault, from its failures, which are not. */
-function activeReply(url: string, reply: Reply): JsonObject {
-  const { status, json } = reply;
-  const error = status === 400 && isObject(json) ? json.error : undefined;
-  if (status === 401 || status === 403 || error === 'invalid_client' || error === 'unauthorized_client') {
-    throw new UnavailableError(
-      `${showUrl(url)} refused our client credentials (${status}); check clientId, clientSecret and authMethod`,
-    );
+function activeReply(url: string, reply: Reply, advice: string): JsonObject {
+  const { status } = reply;
+  const json = isObject(reply.json) ? reply.json : {};
+  const { active, error } = json;
+  // Some servers send their verdict with an error's status. One that names an error is about us.
+  const isVerdict = status === 200 || ([400, 401, 404].includes(status) && error === undefined);
+  if (isVerdict && active === false)
+    throw new InvalidTokenError('the issuer says that the token is not active');
+  if (status === 401 || status === 403 || (status === 400 && CLIENT_ERRORS.includes(error))) {
+    throw new UnavailableError(`${showUrl(url)} refused our client credentials (${status}); check ${advice}`);
   }
-  if (status === 413 || error === 'unsupported_token_type') {
+  if (status === 413 || (status === 400 && error === 'unsupported_token_type')) {
     throw new InvalidTokenError('the issuer does not introspect a token of this kind or size');
   }
-  if (status !== 200 || !isObject(json) || typeof json.active !== 'boolean')
-    throw unusableReply(url, reply, 'an introspection reply');
-  if (!json.active) throw new InvalidTokenError('the issuer says that the token is not active');
+  if (status !== 200 || active !== true) {
+    throw unusableReply(
+      url,
+      reply,
+      `an introspection reply: active is ${typeOf(active)}, expected true or false`,
+    );
+  }
   // Some servers write an absent member as null.
   return Object.fromEntries(Object.entries(json).filter(([, value]) => value !== null));
 }

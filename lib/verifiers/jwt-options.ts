@@ -1,12 +1,22 @@
-import { createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
-import { types } from 'node:util';
-import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS, tryImport } from '../jose/keys';
+import type { KeyObject } from 'node:crypto';
+import {
+  type Algorithm,
+  ASYMMETRIC_ALGORITHMS,
+  HMAC_ALGORITHMS,
+  importPublicJwk,
+  readSecret,
+  SECRET,
+} from '../jose/keys';
+import { readKey } from '../jose/pem';
+import { UnavailableError } from '../support/errors';
 import { checkedLater, listOf, option, wholeNumber } from '../support/option-rules';
-import { optionChecker, optionError, toList } from '../support/options';
-import { isOneOf } from '../support/types';
+import { optionChecker, optionError, toList, warnOfOption } from '../support/options';
+import { noteOnSecret } from '../support/secrets';
+import { isOneOf, type JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { fetchJwks, isJwks, readJwks, usableKey } from './jwks';
-import { fixedKeySet, type Keys, type KeySet, RemoteKeySet } from './key-set';
+import { judgeJwks, type Keys, noteOnSkipped, onlyKey } from './jwk';
+import { fetchJwks, isJwks } from './jwks';
+import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
@@ -27,6 +37,8 @@ export interface JwtVerifierOptions extends RemoteOptions {
   secret?: string | Uint8Array | KeyObject | undefined;
   /** Default: the RS, PS and ES families and Ed25519, or the HS family with `secret`. */
   algorithms?: readonly Algorithm[] | undefined;
+  /** The only header `typ`s to accept. `'at+jwt'` is RFC 9068's rule. Default: none, `JWT` or `at+jwt`. */
+  typ?: string | readonly string[] | undefined;
   /** Leeway for `exp` and `nbf`. Default: 5. */
   clockToleranceSeconds?: number | undefined;
   /** How many verified tokens to keep; 0 is off. Default: 10000. */
@@ -44,9 +56,13 @@ export interface Issuer {
   readonly names: readonly string[];
   readonly audiences: readonly string[] | undefined;
   readonly algorithms: readonly Algorithm[];
+  /** The header `typ`s to accept, as `mediaType` spells them, if the option is given. */
+  readonly types: readonly string[] | undefined;
   readonly toleranceSeconds: number;
   readonly cacheSize: number;
   readonly keySet: KeySet;
+  /** What looks wrong in the key source, as a note for the reasons that it would cause, or `''`. */
+  readonly note: string;
 }
 
 const CALLER = 'createJwtVerifier';
@@ -60,8 +76,9 @@ const RULES = {
   jwksUri: option.text,
   jwks: { takes: `{ keys: [...] } with a public signing key (${STRONG_KEY})`, accepts: isJwks },
   publicKey: checkedLater(`a public key as PEM or a KeyObject (${STRONG_KEY})`),
-  secret: checkedLater('a string, buffer or KeyObject of 32 bytes or more that is not a PEM key'),
+  secret: checkedLater(SECRET),
   algorithms: listOf(ALGORITHMS),
+  typ: option.texts,
   clockToleranceSeconds: option.amount,
   cacheSize: wholeNumber(0, 1e7),
   jwksMaxAgeMs: option.amount,
@@ -77,7 +94,7 @@ export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
   const list: unknown[] = Array.isArray(options) ? options : [options];
   if (list.length === 0) throw new TypeError(`${CALLER}: expected the options of at least one issuer`);
   const issuers = new Map<unknown, Issuer>();
-  for (const issuer of list.map((entry) => compileIssuer(checkOptions(entry)))) {
+  for (const issuer of list.map(compileIssuer)) {
     for (const name of new Set(issuer.names)) {
       if (issuers.has(name))
         throw optionError(CALLER, 'issuer', `names "${name}" twice; an issuer has one key set`);
@@ -87,57 +104,86 @@ export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
   return issuers;
 }
 
-function compileIssuer(options: JwtVerifierOptions): Issuer {
+/** A `typ` without the differences of spelling that RFC 7515 4.1.9 allows. */
+export function mediaType(typ: string): string {
+  return typ.toLowerCase().replace(/^application\//, '');
+}
+
+function compileIssuer(input: unknown): Issuer {
+  const options = checkOptions(input);
+  const note = noteOnKeySource(input as JsonObject, options);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
   const algorithms = [...(options.algorithms ?? family)];
   if (!algorithms.every((algorithm) => isOneOf(family, algorithm))) {
-    throw optionError(CALLER, 'algorithms', 'takes only the HS family with "secret", and never without it');
+    throw optionError(
+      CALLER,
+      'algorithms',
+      `takes only the HS family with "secret", and never without it${note}`,
+    );
   }
   const names = toList(options.issuer);
   return {
     names,
     audiences: options.audience === false ? undefined : toList(options.audience),
     algorithms,
+    types: options.typ === undefined ? undefined : toList(options.typ).map(mediaType),
     toleranceSeconds: options.clockToleranceSeconds ?? 5,
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
-    keySet: keySetOf(options, names, algorithms),
+    keySet: keySetOf(options, { names, algorithms, note }),
+    note,
   };
+}
+
+/** An unset environment variable leaves no key source, which means discovery. */
+function noteOnKeySource(input: JsonObject, options: JwtVerifierOptions): string {
+  if (KEY_SOURCES.some((name) => name in options)) return noteOnSecret(CALLER, 'secret', options.secret);
+  const unset = ['secret', 'publicKey'].find((name) => name in input);
+  if (unset)
+    return warnOfOption(
+      CALLER,
+      unset,
+      'is undefined',
+      'Keys are found by discovery instead. Set it, or remove it.',
+    );
+  // An optional URL beside discovery is a common set-up, so it gets no warning.
+  const optional = KEY_SOURCES.find((name) => name in input);
+  return optional ? ` (option "${optional}" is undefined)` : '';
 }
 
 function keySetOf(
   options: JwtVerifierOptions,
-  names: readonly string[],
-  algorithms: readonly Algorithm[],
+  { names, algorithms, note }: Pick<Issuer, 'names' | 'algorithms' | 'note'>,
 ): KeySet {
-  const [source, second] = KEY_SOURCES.filter((name) => options[name] !== undefined);
+  const [source, second] = KEY_SOURCES.filter((name) => name in options);
   if (source && second)
     throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
 
   if (source === undefined || source === 'jwksUri') {
     const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
-    return new RemoteKeySet(keyFetcher(options, names), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
+    return new RemoteKeySet(keyFetcher(options, names, note), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
   }
 
   const keys = givenKeys(options);
-  if (keys.length === 0) throw optionError(CALLER, source, `takes ${RULES[source].takes}`);
-  if (!keys.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
+  if (keys.usable.length === 0)
+    throw optionError(CALLER, source, `takes ${RULES[source].takes}${noteOnSkipped(keys.skipped)}`);
+  if (!keys.usable.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
     throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
   }
   return fixedKeySet(keys);
 }
 
 function givenKeys({ jwks, publicKey, secret }: JwtVerifierOptions): Keys {
-  if (jwks) return readJwks(jwks.keys);
-  if (secret === undefined) {
-    const isReady = types.isKeyObject(publicKey) && publicKey.type === 'public';
-    return usableKey(isReady ? publicKey : tryImport(() => createPublicKey(publicKey as string)));
-  }
-  const key = types.isKeyObject(secret) ? secret : tryImport(() => createSecretKey(secret as string, 'utf8'));
-  // A public key used as a secret would let anyone sign.
-  return key?.type === 'secret' && !key.export().includes('-----BEGIN') ? usableKey(key) : [];
+  // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
+  if (jwks) return judgeJwks(jwks.keys, importPublicJwk);
+  const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
+  return key ? onlyKey(key) : { usable: [], skipped: [] };
 }
 
-function keyFetcher(options: JwtVerifierOptions, names: readonly string[]): () => Promise<Keys> {
+function keyFetcher(
+  options: JwtVerifierOptions,
+  names: readonly string[],
+  note: string,
+): () => Promise<Keys> {
   const { jwksUri } = options;
   if (jwksUri !== undefined) {
     checkUrlOption(CALLER, 'jwksUri', jwksUri, options);
@@ -145,13 +191,20 @@ function keyFetcher(options: JwtVerifierOptions, names: readonly string[]): () =
   }
 
   const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
-  checkUrlOption(CALLER, 'issuer', issuerUrl, options, `, unless one of ${KEY_SOURCES.join(', ')} is given`);
+  checkUrlOption(
+    CALLER,
+    'issuer',
+    issuerUrl,
+    options,
+    `, unless one of ${KEY_SOURCES.join(', ')} is given${note}`,
+  );
   let discovered: string | undefined;
   // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
   return async () => {
     try {
       discovered = await discover(issuerUrl, names, 'jwks_uri', options);
     } catch (error) {
+      if (error instanceof UnavailableError) error.message += note;
       if (discovered === undefined || error instanceof TimeoutError) throw error;
     }
     return fetchJwks(discovered, options);

@@ -1,22 +1,25 @@
-import { hasValidSignature, parseJws } from '../jose/jws';
+import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
 import type { Algorithm } from '../jose/keys';
 import { InvalidTokenError } from '../support/errors';
-import { quote } from '../support/quote';
+import { setMark } from '../support/marks';
+import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
-import { compileIssuers, type Issuer, type JwtVerifierOptions } from './jwt-options';
-import type { Keys } from './key-set';
-import { type CachedToken, copyPayload, TokenCache } from './token-cache';
+import { isForIssuer, type Keys, noteOnSkipped, type VerificationKey } from './jwk';
+import { compileIssuers, type Issuer, type JwtVerifierOptions, mediaType } from './jwt-options';
+import { copyPayload, TokenCache } from './token-cache';
 import {
   checkAudience,
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
+  secondsOf,
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
+import { noteOnKind } from './token-kind';
 
 /** RFC 7519 5.1 and RFC 9068 2.1. Any other `typ` is a logout token, a DPoP proof or the like. */
-const ACCESS_TOKEN_TYP = /^(application\/)?(at\+)?jwt$/i;
+const DEFAULT_TYPES = ['jwt', 'at+jwt'];
 
 /** Bounds the work that a token without `kid` can cause. */
 const MAX_KEYS_TRIED = 10;
@@ -39,72 +42,91 @@ export function createJwtVerifier(
   const issuers = compileIssuers(options);
   const names = [...issuers.keys()] as string[];
   const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
-  const cache =
-    cacheSize > 0 ? new TokenCache<CachedToken & { issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
+  const cache = cacheSize > 0 ? new TokenCache<{ issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
 
-  return async (token) => {
+  const verifyToken: TokenVerifier = async (token) => {
     checkTokenSize(token);
     const cached = cache?.get(token);
-    if (cached && cached.keys === cached.issuer.keySet.held()) {
+    if (cached && cached.verdict.keys === cached.verdict.issuer.keySet.held()) {
       // Of the checks below, only those of the keys and of the time can change.
-      const payload = copyPayload(cached.payloadJson);
-      checkLifetime(payload, cached.issuer);
+      const payload = copyPayload(cached);
+      checkLifetime(payload, cached.verdict.issuer);
       return payload;
     }
 
     if (!token.includes('.')) {
       throw new InvalidTokenError('not a JWT; an opaque token needs createIntrospectionVerifier');
     }
-    const { header: fields, payload, payloadJson } = parseJws(token);
+    const jws = parseJws(token);
+    const { payload, payloadJson } = jws;
     const issuer = issuers.get(payload.iss);
     if (!issuer) throw wrongIssuer(payload.iss, names);
-    const header = readHeader(fields, issuer);
+    const header = readHeader(jws, issuer);
+    const isSignedBy = (keys: Keys): boolean =>
+      candidates(keys, header, payload).some(({ key }) => hasValidSignature(token, header.alg, key));
 
     let keys = issuer.keySet.held() ?? (await issuer.keySet.load());
-    if (!isSignedBy(keys, token, header)) {
+    if (!isSignedBy(keys)) {
       // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
       const fresh = await issuer.keySet.refetch();
-      if (fresh === keys || !isSignedBy(fresh, token, header)) throw badSignature(fresh, header);
+      if (fresh === keys || !isSignedBy(fresh))
+        throw new InvalidTokenError(whyUnverified(fresh, header, payload) + issuer.note);
       keys = fresh;
     }
 
-    checkAudience(payload.aud, issuer.audiences);
+    checkAudience(payload, issuer.audiences);
     checkLifetime(payload, issuer);
-    if (issuer.cacheSize > 0) cache?.add({ token, payloadJson, issuer, keys });
+    if (issuer.cacheSize > 0) {
+      const expiresAt = (secondsOf('exp', payload.exp) + issuer.toleranceSeconds) * 1000;
+      cache?.add({ token, payloadJson, expiresAt, verdict: { issuer, keys } });
+    }
     return payload;
   };
+  return setMark(verifyToken, 'madeBy', 'createJwtVerifier');
 }
 
-function readHeader({ alg, typ, kid }: JsonObject, { algorithms }: Issuer): Header {
+setMark(createJwtVerifier, 'factory', 'createJwtVerifier');
+
+function readHeader(
+  { header: { alg, typ, kid }, payload }: Jws,
+  { algorithms, types, note }: Issuer,
+): Header {
   if (!isOneOf(algorithms, alg))
-    throw new InvalidTokenError(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
-  if (typ !== undefined && !(typeof typ === 'string' && ACCESS_TOKEN_TYP.test(typ))) {
-    throw new InvalidTokenError(`the header's typ is ${quote(typ)}, expected JWT or at+jwt`);
+    throw new InvalidTokenError(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}${note}`);
+  const isAccepted =
+    typeof typ === 'string' ? (types ?? DEFAULT_TYPES).includes(mediaType(typ)) : typ === undefined && !types;
+  if (!isAccepted) {
+    const expected = types ? anyOf(types) + noteOnKind(payload) : 'JWT or at+jwt (option "typ")';
+    throw new InvalidTokenError(`the header's typ is ${quote(typ)}, expected ${expected}`);
   }
   if (kid !== undefined && typeof kid !== 'string') throw new InvalidTokenError('kid is not text');
   return { alg, kid: kid === '' ? undefined : kid };
 }
 
-function isSignedBy(keys: Keys, token: string, header: Header): boolean {
-  return candidates(keys, header).some(({ key }) => hasValidSignature(token, header.alg, key));
-}
-
-function badSignature(keys: Keys, header: Header): InvalidTokenError {
-  const { alg, kid } = header;
-  const reason =
-    candidates(keys, header).length > 0
-      ? 'the signature is not valid'
-      : `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}`;
-  return new InvalidTokenError(reason);
-}
-
-function candidates(keys: Keys, { alg, kid }: Header): Keys {
-  return keys
-    .filter(
-      (key) =>
-        (kid === undefined || key.kid === undefined || key.kid === kid) && key.algorithms.includes(alg),
-    )
+function candidates({ usable }: Keys, { alg, kid }: Header, payload: JsonObject): VerificationKey[] {
+  return usable
+    .filter((key) => hasKid(key, kid) && key.algorithms.includes(alg) && isForIssuer(key, payload))
     .slice(0, MAX_KEYS_TRIED);
+}
+
+function hasKid(key: { kid: string | undefined }, kid: string | undefined): boolean {
+  return kid === undefined || key.kid === undefined || key.kid === kid;
+}
+
+function whyUnverified(keys: Keys, header: Header, payload: JsonObject): string {
+  const { alg, kid } = header;
+  const skipped = keys.skipped.filter((key) => hasKid(key, kid));
+  if (candidates(keys, header, payload).length > 0)
+    return `the signature is not valid${noteOnSkipped(skipped)}`;
+  const unfit = keys.usable
+    .filter((key) => hasKid(key, kid))
+    .map((key) => ({
+      kid: key.kid,
+      flaw: key.algorithms.includes(alg)
+        ? `is for the issuer ${quote(key.issuer)}`
+        : `is for ${key.algorithms.join(', ')}`,
+    }));
+  return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${noteOnSkipped([...skipped, ...unfit])}`;
 }
 
 function checkLifetime({ exp, nbf }: JsonObject, { toleranceSeconds }: Issuer): void {

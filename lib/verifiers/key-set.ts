@@ -1,7 +1,5 @@
-import type { VerificationKey } from './jwks';
-
-/** An issuer's keys. The array stays the same object for as long as its keys do. */
-export type Keys = readonly VerificationKey[];
+import { isDeepStrictEqual } from 'node:util';
+import type { Keys, VerificationKey } from './jwk';
 
 /** Where a verifier gets one issuer's keys. */
 export interface KeySet {
@@ -99,9 +97,16 @@ function since(time: number): number {
 
 function areSameKeys(held: Keys, fresh: Keys): boolean {
   const isIn = (keys: Keys) => (one: VerificationKey) =>
-    keys.some(
-      ({ kid, algorithms, key }) =>
-        kid === one.kid && algorithms.join() === one.algorithms.join() && key.equals(one.key),
+    keys.usable.some(
+      ({ kid, algorithms, issuer, key }) =>
+        kid === one.kid &&
+        issuer === one.issuer &&
+        algorithms.join() === one.algorithms.join() &&
+        key.equals(one.key),
     );
-  return held.every(isIn(fresh)) && fresh.every(isIn(held));
+  return (
+    held.usable.every(isIn(fresh)) &&
+    fresh.usable.every(isIn(held)) &&
+    isDeepStrictEqual(held.skipped, fresh.skipped)
+  );
 }

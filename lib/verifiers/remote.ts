@@ -24,6 +24,8 @@ export const REMOTE_OPTIONS = {
 export interface Reply {
   readonly status: number;
   readonly json: unknown;
+  /** Where a redirect points. */
+  readonly location: string | undefined;
 }
 
 /** A form to POST. */
@@ -34,6 +36,9 @@ export interface FormPost {
 
 /** The server used up the whole time limit, so a second request should not follow at once. */
 export class TimeoutError extends UnavailableError {}
+
+/** The default limit on one reply. */
+export const DEFAULT_TIMEOUT_MS = 5000;
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;
@@ -61,22 +66,27 @@ export function checkUrlOption(
   throw optionError(caller, name, `${takes}${when}`);
 }
 
-/** Shows a URL in a reason, without the query, which may hold an API key. */
+/** Shows a URL in a reason, without the query or credentials, which may hold an API key. */
 export function showUrl(url: string): string {
-  return quote(url.replace(/[?#].*/s, ''));
+  return quote(url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//'));
 }
 
 /** The error for a reply that is not the document we asked for. */
-export function unusableReply(url: string, { status, json }: Reply, expected: string): UnavailableError {
+export function unusableReply(
+  url: string,
+  { status, json, location }: Reply,
+  expected: string,
+): UnavailableError {
   let problem = `did not answer with ${json === undefined ? 'JSON' : expected}`;
   if (status !== 200) problem = `answered ${status}`;
-  if (status >= 300 && status < 400) problem += ', and redirects are not followed';
+  if (status >= 300 && status < 400)
+    problem += `, and redirects are not followed${location ? `; it points to ${showUrl(location)}` : ''}`;
   return new UnavailableError(`${showUrl(url)} ${problem}`);
 }
 
 /** Makes one request, bounded in time and size. It rejects with `UnavailableError` only. */
 export async function fetchJson(url: string, options: RemoteOptions, post?: FormPost): Promise<Reply> {
-  const { timeoutMs = 5000, fetch: send = fetch } = options;
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, fetch: send = fetch } = options;
   const abort = new AbortController();
   let timer: NodeJS.Timeout | undefined;
   // A race as well as a signal, because an injected fetch may ignore the signal.
@@ -108,7 +118,8 @@ export async function fetchJson(url: string, options: RemoteOptions, post?: Form
 }
 
 async function readReply(url: string, pending: Promise<Response>): Promise<Reply> {
-  const { status, body, redirected } = await pending;
+  const response = await pending;
+  const { status, body, redirected } = response;
   if (redirected) throw new UnavailableError(`the injected fetch followed a redirect from ${showUrl(url)}`);
   const chunks: Uint8Array[] = [];
   let size = 0;
@@ -117,10 +128,13 @@ async function readReply(url: string, pending: Promise<Response>): Promise<Reply
     if (size > MAX_REPLY_BYTES) throw new UnavailableError(`${showUrl(url)} answered with more than 1 MiB`);
     chunks.push(chunk);
   }
+  // An injected fetch may return less than a whole Response.
+  const target = (response as Partial<Response>).headers?.get('location');
+  const location = target && URL.canParse(target, url) ? new URL(target, url).href : undefined;
   try {
     // TextDecoder drops a byte-order mark.
-    return { status, json: JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))) };
+    return { status, location, json: JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))) };
   } catch {
-    return { status, json: undefined };
+    return { status, location, json: undefined };
   }
 }

@@ -43,7 +43,7 @@ describe('accepts', () => {
     stopClock();
     const { send } = await setUp({ dpop: { maxAgeSeconds: 30 } });
     const statusAt = async (seconds) => (await send(prove({ iat: now() + seconds }))).status;
-    expect(await Promise.all([-31, -30, 10, 11].map(statusAt))).toEqual([401, 200, 200, 401]);
+    expect(await Promise.all([-31, -30, 60, 61].map(statusAt))).toEqual([401, 200, 200, 401]);
   });
 
   it('an unbound bearer token beside bound ones', async () => {
@@ -101,7 +101,7 @@ describe('refuses', () => {
     ].map((htu) => [`the htu ${htu}`, () => prove({ htu }), /htu is/]),
     ['an old proof', () => prove({ iat: now() - 61 }), /too old/],
     ['an expired proof', () => prove({ exp: now() - 1 }), /too old/],
-    ['a future proof', () => prove({ iat: now() + 60 }), /future/],
+    ['a future proof', () => prove({ iat: now() + 120 }), /future/],
     ["another token's proof", () => client.prove(unbound, HTU), /ath/],
     ["another key's proof", () => other.prove(token, HTU), /bound to another key/],
   ])('%s, and stores nothing', async (_, make, why) => {

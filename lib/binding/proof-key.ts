@@ -1,0 +1,51 @@
+import type { KeyObject } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { hasValidSignature } from '../jose/jws';
+import {
+  algorithmsOf,
+  type AsymmetricAlgorithm,
+  importPublicJwk,
+  PUBLIC_MEMBERS,
+  secretMemberOf,
+} from '../jose/keys';
+import { sha256 } from '../support/digest';
+import { quote } from '../support/quote';
+import { isObject, isOneOf, type JsonObject } from '../support/types';
+import { badProof } from './refusals';
+
+const MAX_HELD_KEYS = 5000;
+
+/** Importing a key costs as much as checking a signature. A thumbprint covers all of a key, so it can stand for it. */
+const heldKeys = new LRUCache<string, KeyObject>({ maxSize: MAX_HELD_KEYS, sizeCalculation: () => 1 });
+
+/** Refuses a proof unless the key `jkt` has signed it, with one of `algorithms`. */
+export function checkSigner(
+  compact: string,
+  { typ, alg, jwk }: JsonObject,
+  jkt: string,
+  algorithms: readonly AsymmetricAlgorithm[],
+): void {
+  if (typeof typ !== 'string' || !/^(application\/)?dpop\+jwt$/i.test(typ)) {
+    throw badProof(`typ is ${quote(typ)}, expected dpop+jwt`);
+  }
+  if (!isOneOf(algorithms, alg)) throw badProof(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
+  const key = boundKey(jwk, jkt);
+  if (!algorithmsOf(key).includes(alg)) throw badProof(`jwk is weak or does not fit ${alg}`);
+  if (!hasValidSignature(compact, alg, key)) throw badProof('the signature is not valid');
+}
+
+function boundKey(jwk: unknown, jkt: string): KeyObject {
+  if (!isPublicJwk(jwk)) throw badProof('jwk is not a public key');
+  // First, so that a stranger's key costs us no import and no verification.
+  if (sha256(JSON.stringify(jwk, PUBLIC_MEMBERS.get(jwk.kty))) !== jkt)
+    throw badProof('the token is bound to another key');
+  const key = heldKeys.get(jkt) ?? importPublicJwk(jwk);
+  if (!key) throw badProof('jwk is not a public key');
+  heldKeys.set(jkt, key);
+  return key;
+}
+
+function isPublicJwk(jwk: unknown): jwk is JsonObject {
+  if (!isObject(jwk) || secretMemberOf(jwk)) return false;
+  return PUBLIC_MEMBERS.get(jwk.kty)?.every((name) => typeof jwk[name] === 'string') ?? false;
+}

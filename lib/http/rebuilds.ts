@@ -1,0 +1,30 @@
+import { LRUCache } from 'lru-cache';
+import { markOf } from '../support/marks';
+import type { Warnings } from '../support/warnings';
+
+/** A project that is edited gets a new verifier too, but not on this many requests in a row. */
+const REBUILDS_IN_A_ROW = 5;
+const MAX_WATCHED_PROJECTS = 1000;
+
+/** Makes the step that is shown each resolved project's verifier, and warns when a project keeps getting a new one. */
+export function watchForRebuilds(warnings: Warnings): (project: string, verifyToken: object) => void {
+  const seen = new WeakSet();
+  const streaks = new LRUCache<string, number>({ max: MAX_WATCHED_PROJECTS });
+
+  return (project, verifyToken) => {
+    const factory = seen.has(verifyToken) ? undefined : markOf(verifyToken, 'madeBy');
+    if (!factory) {
+      if (streaks.size > 0) streaks.delete(project);
+      return;
+    }
+    seen.add(verifyToken);
+    const streak = (streaks.get(project) ?? 0) + 1;
+    streaks.set(project, streak);
+    if (streak < REBUILDS_IN_A_ROW) return;
+    warnings.emit(
+      'USERINFO_PROJECT_REBUILT',
+      'verifier',
+      `resolveProject calls ${factory} for one project on request after request, so each starts without keys or a cache. Use createProjectResolver, or keep each project's verifier.`,
+    );
+  };
+}

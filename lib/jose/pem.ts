@@ -1,0 +1,32 @@
+import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { unescape } from 'node:querystring';
+import { types } from 'node:util';
+import { tryImport } from './keys';
+
+const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;
+
+/** Reads an option that takes a key as PEM or a `KeyObject`, however the PEM has been respelt. */
+export function readKey(type: 'public' | 'private', value: unknown): KeyObject | undefined {
+  if (types.isKeyObject(value) && value.type === type) return value;
+  const load = type === 'public' ? createPublicKey : createPrivateKey;
+  return tryImport(() => load(value as string)) ?? tryImport(() => load(respell(value as string)));
+}
+
+/** Writes a PEM's blocks afresh. Only what cannot be base64 is dropped, so the key is the same or does not parse. */
+function respell(stored: string | Uint8Array): string {
+  let text = plainText(Buffer.from(stored));
+  // Secret stores and CI variables often hold the whole file in base64.
+  if (!text.includes('-----BEGIN')) text = plainText(Buffer.from(text, 'base64'));
+  return [...text.matchAll(BLOCK)]
+    .map(([, label = '', body = '']) => {
+      const name = label.replace(/[\s+]+/g, ' ').trim();
+      const lines = body.replace(/[\s"'\\]/g, '').match(/.{1,64}/g) ?? [];
+      return [`-----BEGIN ${name}-----`, ...lines, `-----END ${name}-----\n`].join('\n');
+    })
+    .join('');
+}
+
+/** Undoes UTF-16, percent-encoding, and the escapes of environment files and JSON. */
+function plainText(bytes: Buffer): string {
+  return unescape(bytes.toString().replaceAll('\0', '')).replace(/\\+[nrt]/g, '\n');
+}

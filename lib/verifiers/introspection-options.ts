@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
+import { oneOf, option, wholeNumber } from '../support/option-rules';
+import { optionChecker, optionError } from '../support/options';
+import { noteOnSecret } from '../support/secrets';
+import { discover } from './discovery';
+import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
+import { AUDIENCE_OPTION } from './token-checks';
+
+/** Options of `createIntrospectionVerifier`, with a client secret. Give `endpoint`, `issuer` or both. */
+export interface IntrospectionVerifierOptions extends RemoteOptions {
+  /** The introspection endpoint's URL. */
+  endpoint?: string | undefined;
+  /** A reply's `iss`, if it has one, must equal this. Without `endpoint`, it is also where that is discovered. */
+  issuer?: string | undefined;
+  /** Our own client id at the issuer. */
+  clientId: string;
+  /** Our own client secret at the issuer. */
+  clientSecret: string;
+  /** Default: `client_secret_basic`. */
+  authMethod?: 'client_secret_basic' | 'client_secret_post' | undefined;
+  /** The `aud` that a reply must hold (any of a list). Default: not checked. */
+  audience?: string | readonly string[] | false | undefined;
+  /** How long to reuse an active reply, and so how late a revocation may be seen. Default: 0. */
+  cacheTtlMs?: number | undefined;
+  /** Accepts replies without `token_type`. Only for a server that marks refresh tokens another way. Default: `false`. */
+  allowMissingTokenType?: boolean | undefined;
+  /** How many calls to the issuer may run at once. The rest wait their turn, within `timeoutMs`. Default: 256. */
+  maxConcurrent?: number | undefined;
+}
+
+/** Options of `createIntrospectionVerifier`, with a private key in place of a secret (RFC 7523 2.2). */
+export interface PrivateKeyIntrospectionOptions
+  extends Omit<IntrospectionVerifierOptions, 'authMethod' | 'clientSecret'>, SigningOptions {
+  authMethod: 'private_key_jwt';
+  clientSecret?: undefined;
+}
+
+type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
+
+/** The options, checked and turned into values. */
+export interface Introspection {
+  readonly options: AnyOptions;
+  readonly findEndpoint: () => Promise<string>;
+  /** The request that asks an endpoint about a token. */
+  readonly formFor: (token: string, endpoint: string) => FormPost;
+  /** What to look at when the issuer refuses our credentials. */
+  readonly advice: string;
+}
+
+const CALLER = 'createIntrospectionVerifier';
+const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
+const ASSERTION_SECONDS = 60;
+
+const checkOptions = optionChecker<Omit<AnyOptions, never> & Partial<SigningOptions>>(
+  CALLER,
+  {
+    endpoint: option.text,
+    issuer: option.text,
+    clientId: option.text,
+    clientSecret: option.text,
+    authMethod: oneOf(['client_secret_basic', 'client_secret_post', 'private_key_jwt']),
+    ...SIGNING_OPTIONS,
+    audience: AUDIENCE_OPTION,
+    cacheTtlMs: option.amount,
+    allowMissingTokenType: option.flag,
+    maxConcurrent: wholeNumber(1, Number.MAX_SAFE_INTEGER),
+    ...REMOTE_OPTIONS,
+  },
+  ['clientId'],
+);
+
+/** Checks the options, and decides how to find the endpoint and how to authenticate there. */
+export function compileIntrospection(input: unknown): Introspection {
+  const options = checkOptions(input) as AnyOptions;
+  const client = options.authMethod === 'private_key_jwt' ? keyClient(options) : secretClient(options);
+  return { options, findEndpoint: endpointFinder(options), ...client };
+}
+
+function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection, 'formFor' | 'advice'> {
+  const stray = Object.keys(SIGNING_OPTIONS).find((name) => name in options);
+  if (stray) throw optionError(CALLER, stray, "needs authMethod: 'private_key_jwt'");
+  const { clientId, clientSecret, authMethod } = options;
+  if (!clientSecret) throw optionError(CALLER, 'clientSecret', `is required, and takes ${option.text.takes}`);
+  const advice = `clientId, clientSecret and authMethod${noteOnSecret(CALLER, 'clientSecret', clientSecret)}`;
+  if (authMethod === 'client_secret_post') {
+    return {
+      advice,
+      formFor: (token) => formPost(token, { client_id: clientId, client_secret: clientSecret }),
+    };
+  }
+  // Each half is form-encoded first (RFC 6749 2.3.1). That escapes any `=`, so the one left is the separator.
+  const pair = new URLSearchParams([[clientId, clientSecret]]).toString().replace('=', ':');
+  const authorization = `Basic ${Buffer.from(pair).toString('base64')}`;
+  return { advice, formFor: (token) => formPost(token, {}, { authorization }) };
+}
+
+function keyClient(options: PrivateKeyIntrospectionOptions): Pick<Introspection, 'formFor' | 'advice'> {
+  const { clientId, issuer } = options;
+  if ('clientSecret' in options)
+    throw optionError(CALLER, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
+  const sign = jwsSigner(CALLER, options);
+  return {
+    advice: "clientId, privateKey, keyId and algorithm, and issuer, which is the assertion's audience",
+    formFor(token, endpoint) {
+      const iat = Math.floor(Date.now() / 1000);
+      // The issuer's name where we have it: another server's metadata could name this one's endpoint.
+      const claims = {
+        iss: clientId,
+        sub: clientId,
+        aud: issuer ?? endpoint,
+        jti: randomUUID(),
+        iat,
+        exp: iat + ASSERTION_SECONDS,
+      };
+      return formPost(token, {
+        client_id: clientId,
+        client_assertion_type: ASSERTION_TYPE,
+        client_assertion: sign(JSON.stringify(claims)),
+      });
+    },
+  };
+}
+
+function formPost(token: string, fields: Record<string, string>, headers?: Record<string, string>): FormPost {
+  return {
+    headers: { 'content-type': 'application/x-www-form-urlencoded', ...headers },
+    body: new URLSearchParams({ token, token_type_hint: 'access_token', ...fields }).toString(),
+  };
+}
+
+function endpointFinder(options: AnyOptions): () => Promise<string> {
+  const { endpoint, issuer } = options;
+  if (endpoint !== undefined) {
+    checkUrlOption(CALLER, 'endpoint', endpoint, options);
+    return () => Promise.resolve(endpoint);
+  }
+  if (issuer === undefined) throw optionError(CALLER, 'endpoint', 'or "issuer" is required, and takes a URL');
+  checkUrlOption(CALLER, 'issuer', issuer, options, ', unless endpoint is given');
+  let found: Promise<string> | undefined;
+  return () =>
+    (found ??= discover(issuer, [issuer], 'introspection_endpoint', options).catch((error: unknown) => {
+      found = undefined;
+      throw error;
+    }));
+}

@@ -1,0 +1,117 @@
+// The one rule for a JWK, be it fetched or given.
+import type { KeyObject } from 'node:crypto';
+import {
+  type Algorithm,
+  algorithmsOf,
+  ED25519_ALGORITHMS,
+  flawOf,
+  PUBLIC_MEMBERS,
+  secretMemberOf,
+} from '../jose/keys';
+import { quote } from '../support/quote';
+import { isObject, isOneOf, type JsonObject } from '../support/types';
+
+/** A key, with what it may verify. */
+export interface VerificationKey {
+  readonly kid: string | undefined;
+  readonly algorithms: readonly Algorithm[];
+  /** In a set that many tenants share, the only issuer that it is for. */
+  readonly issuer: string | undefined;
+  readonly key: KeyObject;
+}
+
+/** An entry of a key set that is not used. */
+export interface SkippedKey {
+  readonly kid: string | undefined;
+  /** Completes the sentence "the key …". */
+  readonly flaw: string;
+}
+
+/** An issuer's keys. The object stays the same for as long as its keys do. */
+export interface Keys {
+  readonly usable: readonly VerificationKey[];
+  readonly skipped: readonly SkippedKey[];
+}
+
+const MAX_FLAWS_SHOWN = 3;
+
+/** The set of one key that came without a JWK around it. */
+export function onlyKey(key: KeyObject): Keys {
+  return sortKeys([judgeKey(key, {})]);
+}
+
+/** Judges a set's entries one by one, so that a bad one spoils nothing. */
+export function judgeJwks(
+  entries: readonly unknown[],
+  importKey: (jwk: JsonObject, index: number) => KeyObject | undefined,
+): Keys {
+  return sortKeys(
+    entries.map((jwk, index) => {
+      if (!isObject(jwk)) return skip({}, 'is not an object');
+      const flaw = flawInMembers(jwk);
+      if (flaw) return skip(jwk, flaw);
+      const key = importKey(jwk, index);
+      return key ? judgeKey(key, jwk) : skip(jwk, 'is malformed, or on an unknown curve');
+    }),
+  );
+}
+
+function flawInMembers(jwk: JsonObject): string | undefined {
+  const { kty, use = 'sig', key_ops: operations = ['verify'] } = jwk;
+  const notText = ['kid', 'alg'].find((name) => jwk[name] !== undefined && typeof jwk[name] !== 'string');
+  if (notText) return `has a member ${notText} that is not text`;
+  if (use !== 'sig') return `has use ${quote(use)}, not sig`;
+  if (!Array.isArray(operations) || !operations.includes('verify')) return 'has key_ops without verify';
+  const secret = secretMemberOf(jwk);
+  if (secret) return `has the private member ${secret}`;
+  const missing = PUBLIC_MEMBERS.get(kty)?.filter((name) => jwk[name] === undefined);
+  if (!missing) return `has the unsupported kty ${quote(kty)}`;
+  if (missing.length === 0) return undefined;
+  return `lacks ${missing.reverse().join(' and ')}${'x5c' in jwk ? ', and x5c is not read' : ''}`;
+}
+
+function judgeKey(key: KeyObject, jwk: JsonObject): VerificationKey | SkippedKey {
+  const { alg } = jwk;
+  const fitting = algorithmsOf(key);
+  if (fitting.length === 0) return skip(jwk, flawOf(key));
+  const named: readonly unknown[] = isOneOf(ED25519_ALGORITHMS, alg) ? ED25519_ALGORITHMS : [alg];
+  const algorithms = alg === undefined ? fitting : fitting.filter((algorithm) => named.includes(algorithm));
+  if (algorithms.length === 0) return skip(jwk, `has alg ${quote(alg)}, which it cannot verify`);
+  return { kid: textOf(jwk.kid), algorithms, issuer: textOf(jwk.issuer), key };
+}
+
+function skip({ kid }: JsonObject, flaw: string): SkippedKey {
+  return { kid: textOf(kid), flaw };
+}
+
+function textOf(value: unknown): string | undefined {
+  return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+function sortKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
+  return { usable: keys.filter((key) => 'key' in key), skipped: keys.filter((key) => 'flaw' in key) };
+}
+
+/** Says why some keys are not used, as a note for a reason. For none it is `''`. */
+export function noteOnSkipped(skipped: readonly SkippedKey[]): string {
+  const flaws = skipped
+    .slice(0, MAX_FLAWS_SHOWN)
+    .map(({ kid, flaw }) => `${kid === undefined ? 'a key' : `key ${quote(kid)}`} ${flaw}`);
+  return flaws.length > 0 ? ` (${flaws.join('; ')})` : '';
+}
+
+/** Whether a key may verify a token's issuer. Entra ID's `{tenantid}` stands for the token's own tenant. */
+export function isForIssuer({ issuer }: VerificationKey, { iss, tid }: JsonObject): boolean {
+  if (issuer === undefined) return true;
+  const name = issuerName(String(iss));
+  const parts = issuerName(issuer).split(/\{tenantid\}/i);
+  const tenant = typeof tid === 'string' ? tid : /^[^/.]*/.exec(name.slice(parts[0]?.length))?.[0];
+  return parts.join(tenant) === name;
+}
+
+/** Entra ID's version 1 tokens name the same tenant on another host. */
+function issuerName(issuer: string): string {
+  return issuer
+    .replace(/\/$/, '')
+    .replace(/^https:\/\/sts\.windows\.net\/([^/]+)$/, 'https://login.microsoftonline.com/$1/v2.0');
+}
