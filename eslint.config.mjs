@@ -30,6 +30,14 @@ export default defineConfig(
   forbid('lib/claims/**', '^(?!\\./)', 'claims/ imports nothing outside itself.'),
   {
     files: ['spec/**/*.mjs'],
-    languageOptions: { globals: { console: 'readonly', fetch: 'readonly', process: 'readonly' } },
+    languageOptions: {
+      globals: {
+        Buffer: 'readonly',
+        console: 'readonly',
+        fetch: 'readonly',
+        performance: 'readonly',
+        process: 'readonly',
+      },
+    },
   },
 );

@@ -1,10 +1,9 @@
-// The contexts that hooks get. They are classes so that `signal` is made only for a hook that reads it.
 import type { Trace } from '../support/trace';
 import type { AcceptedContext, Context, LookupContext } from './hooks';
 import type { AccessToken } from './payload';
 
-/** The context of `verifyToken`. */
-export class HookContext<Req> implements Context<Req> {
+/** What a hook is told. It is a class so that `signal` is made only for a hook that reads it. */
+class HookContext<Req> implements Context<Req> {
   readonly req: Req;
   readonly requestId: string;
   readonly projectId: string | undefined;
@@ -22,25 +21,30 @@ export class HookContext<Req> implements Context<Req> {
   }
 }
 
+/** The context of `verifyToken`. */
+export function requestContext<Req>(request: Context<Req>, trace: Trace): Context<Req> {
+  return new HookContext(request, trace);
+}
+
 /** The context once the token is accepted. */
-export class TokenHookContext<Req> extends HookContext<Req> implements AcceptedContext<Req> {
-  constructor(
-    request: Context<Req>,
-    trace: Trace,
-    readonly token: AccessToken,
-  ) {
-    super(request, trace);
-  }
+export function tokenContext<Req>(
+  request: Context<Req>,
+  trace: Trace,
+  token: AccessToken,
+): AcceptedContext<Req> {
+  const context: Context<Req> & { token?: AccessToken } = requestContext(request, trace);
+  context.token = token;
+  return context as AcceptedContext<Req>;
 }
 
 /** The context of `findUser`. */
-export class LookupHookContext<Req> extends TokenHookContext<Req> implements LookupContext<Req> {
-  constructor(
-    request: Context<Req>,
-    trace: Trace,
-    token: AccessToken,
-    readonly claims: string[],
-  ) {
-    super(request, trace, token);
-  }
+export function lookupContext<Req>(
+  request: Context<Req>,
+  trace: Trace,
+  token: AccessToken,
+  claims: string[],
+): LookupContext<Req> {
+  const context: AcceptedContext<Req> & { claims?: string[] } = tokenContext(request, trace, token);
+  context.claims = claims;
+  return context as LookupContext<Req>;
 }

@@ -9,7 +9,7 @@ import { badReturn } from '../support/failure';
 import { typeOf } from '../support/quote';
 import type { Trace } from '../support/trace';
 import type { Warnings } from '../support/warnings';
-import { HookContext, LookupHookContext, TokenHookContext } from './contexts';
+import { lookupContext, requestContext, tokenContext } from './contexts';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
 import type { Project, ProjectClaims } from './project';
@@ -33,7 +33,7 @@ export async function getUserInfo<Req>(
   // 1. Verify the token.
   trace.enter('verifyToken');
   const { sub, scopes, clientId, payload } = readPayload(
-    await verifyToken(credentials.token, new HookContext(request, trace)),
+    await verifyToken(credentials.token, requestContext(request, trace)),
   );
   trace.sub = sub;
   trace.clientId = clientId;
@@ -46,7 +46,7 @@ export async function getUserInfo<Req>(
   // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
   checkScopes(scopes, project.requiredScopes);
   const token = { sub, scopes: [...scopes], clientId, payload };
-  const context = new TokenHookContext(request, trace, token);
+  const context = tokenContext(request, trace, token);
 
   // 4. It must still be active. Only then may its proof take room in the replay store.
   if (isActive) {
@@ -66,7 +66,7 @@ export async function getUserInfo<Req>(
   // 6. Find the user, and release those claims.
   trace.enter('findUser');
   const names = rules.map(({ name }) => name);
-  const user = await findUser(sub, new LookupHookContext(request, trace, token, names));
+  const user = await findUser(sub, lookupContext(request, trace, token, names));
   if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
   const claims = readClaims(project, sub, checkRecord('findUser', user), rules, warnings, trace);
 

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { splitScopes } from '../claims/scopes';
 import { isEmpty, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
@@ -34,6 +35,13 @@ const USER_CLAIMS = [
   'email',
   'user',
 ];
+
+/** An issuer's tokens have few different scope strings among them, so each is split once. */
+const splitScopeTexts = new LRUCache<string, readonly string[]>({
+  max: 256,
+  maxSize: 64 * 1024,
+  sizeCalculation: (_names, text) => text.length + 1,
+});
 
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
 export function readPayload(payload: unknown): AccessToken {
@@ -75,11 +83,19 @@ function whyNoSub(payload: TokenPayload): string {
     : `, so it is not for a user; its members are ${quote(Object.keys(payload), 12)}`;
 }
 
-function readScope(value: unknown, claim: string): string[] | undefined {
-  if (typeof value === 'string') return splitScopes(value);
+function readScope(value: unknown, claim: string): readonly string[] | undefined {
+  if (typeof value === 'string') return splitOnce(value);
   if (value === undefined || value === null) return undefined;
   if (isTextList(value)) return [...value];
   throw wrongType(claim);
+}
+
+function splitOnce(scope: string): readonly string[] {
+  const scopes = splitScopeTexts.get(scope);
+  if (scopes) return scopes;
+  const names = splitScopes(scope);
+  splitScopeTexts.set(scope, names);
+  return names;
 }
 
 function readClientId(payload: TokenPayload): string | undefined {

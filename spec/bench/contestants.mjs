@@ -1,6 +1,19 @@
 // Each contestant makes a request handler. It imports only what it uses.
+import { randomUUID } from 'node:crypto';
 import express from 'express';
-import { AUDIENCE, claimsOf, ISSUER, PATH, SCOPE, subOf, USER_COUNT, users } from './fixtures.mjs';
+import {
+  AUDIENCE,
+  claimsOf,
+  ISSUER,
+  PATH,
+  projectIdOf,
+  rows,
+  SCOPE,
+  subOf,
+  USER_COUNT,
+  users,
+} from './fixtures.mjs';
+import { slowStore } from './slow-store.mjs';
 
 const findUser = (sub) => users.get(sub);
 const SUB = subOf(0);
@@ -10,16 +23,44 @@ function writeClaims(req, res) {
   res.end(JSON.stringify(claimsOf(SUB)));
 }
 
-async function ours(jwksUri, verifierOptions) {
+/** Our body and our headers, with no authentication: the limit for any router. */
+function writeSameAnswer(req, res) {
+  const requestId = `request-id-live-${randomUUID()}`;
+  const claims = claimsOf(SUB);
+  claims.request_id = requestId;
+  claims.status_code = 200;
+  const body = JSON.stringify(claims);
+  res.setHeader('Cache-Control', 'no-store');
+  res.setHeader('X-Content-Type-Options', 'nosniff');
+  res.setHeader('Access-Control-Allow-Origin', '*');
+  res.setHeader('Access-Control-Expose-Headers', 'WWW-Authenticate, X-Request-Id, Retry-After');
+  res.setHeader('Content-Type', 'application/json; charset=utf-8');
+  res.setHeader('Content-Length', Buffer.byteLength(body));
+  res.setHeader('X-Request-Id', requestId);
+  res.end(body);
+}
+
+async function ours(jwksUri, verifierOptions, routerOptions) {
   const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
   const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri, ...verifierOptions });
-  return express().use(createUserInfoRouter({ verifyToken, findUser }));
+  return express().use(createUserInfoRouter({ verifyToken, findUser, ...routerOptions }));
 }
 
 export const contestants = {
-  floor: () => express().get(PATH, writeClaims),
+  sameAnswer: () => express().use(express.Router().get(PATH, writeSameAnswer)),
 
   ours: ({ jwksUri, cacheSize }) => ours(jwksUri, { cacheSize }),
+
+  async commonFields({ jwksUri }) {
+    const { COMMON_FIELDS } = await import('express-oidc-userinfo');
+    return ours(jwksUri, {}, { findUser: (sub) => rows.get(sub), fields: COMMON_FIELDS });
+  },
+
+  // The age is express-oauth2-jwt-bearer's default.
+  dpop: ({ jwksUri }) => ours(jwksUri, {}, { dpop: { maxAgeSeconds: 300 } }),
+
+  overloaded: ({ jwksUri, timeoutMs, ...store }) =>
+    ours(jwksUri, {}, { findUser: slowStore(store), timeoutMs, onResult() {} }),
 
   bareHost: () => express().get('/other', writeClaims),
 
@@ -34,7 +75,7 @@ export const contestants = {
     const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
     const projects = new Map();
     for (let index = 0; index < count; index++) {
-      const projectId = `project-live-${String(index).padStart(5, '0')}`;
+      const projectId = projectIdOf(index);
       const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: projectId, jwksUri });
       projects.set(projectId, { projectId, verifyToken, findUser });
     }

@@ -26,3 +26,25 @@ export function claimsOf(sub) {
   const { name, given_name, family_name, email, email_verified } = users.get(sub);
   return { sub, name, given_name, family_name, email, email_verified };
 }
+
+/** The same users, under an ordinary table's column names. */
+export const rows = new Map(
+  [...users].map(([id, { name, given_name, family_name, email, email_verified, password_hash }]) => [
+    id,
+    {
+      id,
+      displayName: name,
+      firstName: given_name,
+      lastName: family_name,
+      email,
+      emailVerified: email_verified,
+      password_hash,
+    },
+  ]),
+);
+
+export const HOST = 'api.example';
+
+export const projectIdOf = (index) => `project-live-${String(index).padStart(5, '0')}`;
+
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));

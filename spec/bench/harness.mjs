@@ -1,12 +1,13 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { Agent, request } from 'node:http';
+import { Agent } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { PATH } from './fixtures.mjs';
+import { HOST, PATH } from './fixtures.mjs';
 import { jwksUri } from './issuer.mjs';
+import { send } from './send.mjs';
 
 const setting = (name, fallback) => Number(process.env[name] ?? fallback);
 export const ROUNDS = setting('BENCH_ROUNDS', 5);
@@ -14,7 +15,7 @@ export const WARM_UP_SECONDS = setting('BENCH_WARM_UP', 20);
 export const MEASURE_SECONDS = setting('BENCH_SECONDS', 10);
 
 const [SERVER_CORE, LOAD_CORE] = ['0', '1'];
-const here = (file) => join(import.meta.dirname, file);
+export const here = (file) => join(import.meta.dirname, file);
 const scratch = mkdtempSync(join(tmpdir(), 'userinfo-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));
 
@@ -53,19 +54,13 @@ export async function startServer(options) {
 }
 
 /** Sends `count` requests from Node, and fails on any other status. */
-export async function sendEach({ port }, count, make, status = 200) {
+export async function sendEach(server, count, make, status = 200) {
   const agent = new Agent({ keepAlive: true });
   let sent = 0;
   const sendUpTo = async (end) => {
     while (sent < end) {
-      const { path = PATH, token, inForm } = make(sent++);
-      const headers = inForm
-        ? { 'content-type': 'application/x-www-form-urlencoded' }
-        : { authorization: `Bearer ${token}` };
-      const req = request({ host: '127.0.0.1', port, path, agent, headers, method: inForm ? 'POST' : 'GET' });
-      const [res] = await once(req.end(inForm ? `access_token=${token}` : undefined), 'response');
-      if (res.statusCode !== status) throw new Error(`expected ${status}, got ${res.statusCode}`);
-      await once(res.resume(), 'end');
+      const got = await send(server, agent, make(sent++));
+      if (got !== status) throw new Error(`expected ${status}, got ${got}`);
     }
   };
   // The first goes alone: many at once on a cold start would trip a peer's rate limit on key fetches.
@@ -78,7 +73,10 @@ export async function sendEach({ port }, count, make, status = 200) {
 export async function load(server, requests, { seconds, status = 200, connections = 16, settleMs = 0 }) {
   const { port, position } = server;
   const file = join(scratch, String(port));
-  writeFileSync(file, requests.map(({ path = PATH, token }) => `${path} ${token}\n`).join(''));
+  writeFileSync(
+    file,
+    requests.map(({ path = PATH, token, proof = '' }) => `${path} ${token} ${proof}\n`).join(''),
+  );
   const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=10s', '-s', here('load.lua')];
   const { stdout } = await promisify(execFile)('taskset', [
     '-c',
@@ -86,7 +84,7 @@ export async function load(server, requests, { seconds, status = 200, connection
     ...wrk,
     `http://127.0.0.1:${port}`,
     '--',
-    ...[file, status, position, connections, settleMs].map(String),
+    ...[file, status, position, connections, settleMs, HOST].map(String),
   ]);
   const result = JSON.parse(stdout.trim().split('\n').at(-1));
   if (result.failed > 0) throw new Error(`${result.failed} of ${result.requests} requests failed`);
@@ -96,18 +94,19 @@ export async function load(server, requests, { seconds, status = 200, connection
 }
 
 /** Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round. */
-export async function race(entrants) {
+export async function race(entrants, { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS } = {}) {
   const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
   for (let round = 0; round < ROUNDS; round++) {
     const running = await Promise.all(
       Object.entries(entrants).map(async ([name, { requests, status, ...options }]) => {
         const server = await startServer(options);
         const all = requests ?? server.tokens.map((token) => ({ token }));
-        await sendEach(server, all.length, (index) => all[index], status);
+        server.position = Math.min(all.length, primed);
+        await sendEach(server, server.position, (index) => all[index], status);
         return { name, server, run: (seconds) => load(server, all, { seconds, status }) };
       }),
     );
-    await Promise.all(running.map(({ run }) => run(WARM_UP_SECONDS)));
+    await Promise.all(running.map(({ run }) => run(warmUpSeconds)));
     await Promise.all(
       running.map(async ({ name, server, run }) => {
         const before = await server.ask('cpuMicroseconds');

@@ -1,9 +1,9 @@
 // The keys, the key server and the tokens of a run.
-import { createPublicKey, createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { createHash, createPublicKey, createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import jwt from 'jsonwebtoken';
-import { AUDIENCE, ISSUER, SCOPE, subOf } from './fixtures.mjs';
+import { AUDIENCE, HOST, ISSUER, PATH, SCOPE, subOf } from './fixtures.mjs';
 
 function makeKey(type, options) {
   const privateKeyEncoding = { type: 'pkcs8', format: 'pem' };
@@ -36,4 +36,17 @@ export function issue(index, { claims, algorithm = 'RS256', keyid = algorithm } 
     jti: randomUUID(),
   };
   return jwt.sign({ ...payload, ...claims }, keys[algorithm], { algorithm, keyid, expiresIn: '2h' });
+}
+
+const sha256 = (text) => createHash('sha256').update(text).digest('base64url');
+
+/** A client with its own ES256 key and a token that is bound to it. Each call of the result has a fresh proof. */
+export function dpopClient(index) {
+  const key = makeKey('ec', { namedCurve: 'P-256' });
+  const { crv, kty, x, y } = createPublicKey(key).export({ format: 'jwk' });
+  const jwk = { crv, kty, x, y };
+  const token = issue(index, { claims: { cnf: { jkt: sha256(JSON.stringify(jwk)) } } });
+  const claims = { htm: 'GET', htu: `http://${HOST}${PATH}`, ath: sha256(token) };
+  const options = { algorithm: 'ES256', header: { typ: 'dpop+jwt', jwk } };
+  return () => ({ token, proof: jwt.sign({ ...claims, jti: randomUUID() }, key, options) });
 }

@@ -1,4 +1,4 @@
--- wrk script. Arguments: a file of "path token" lines, sent in turn; the status that every answer must have;
+-- wrk script. Arguments: a file of "path token [proof]" lines, sent in turn; the status that every answer must have;
 -- the line to start after; the number of connections; and how many ms each waits before its first request.
 local requests, position, expected = {}, 0, nil
 local threads = {}
@@ -18,8 +18,10 @@ function init(args)
     end
   end
   for line in io.lines(args[1]) do
-    local path, token = line:match("(%S+) (%S+)")
-    table.insert(requests, wrk.format("GET", path, { Authorization = "Bearer " .. token }))
+    local path, token, proof = line:match("(%S+) (%S+) ?(%S*)")
+    local headers = { Host = args[6], Authorization = "Bearer " .. token }
+    if proof ~= "" then headers.Authorization, headers.DPoP = "DPoP " .. token, proof end
+    table.insert(requests, wrk.format("GET", path, headers))
   end
 end
 

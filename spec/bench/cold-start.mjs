@@ -1,0 +1,36 @@
+// One cold start: prints the milliseconds to load and construct a contestant, and then to its first answer.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { createRequire } from 'node:module';
+import express from 'express';
+import { AUDIENCE, claimsOf, ISSUER, PATH, users } from './fixtures.mjs';
+import { send } from './send.mjs';
+
+const require = createRequire(import.meta.url);
+const [name, jwksUri, token] = process.argv.slice(2);
+const options = { issuer: ISSUER, audience: AUDIENCE, jwksUri };
+
+const mount = {
+  ours(app) {
+    const { createJwtVerifier, createUserInfoRouter } = require('express-oidc-userinfo');
+    app.use(
+      createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser: (sub) => users.get(sub) }),
+    );
+  },
+  'express-oauth2-jwt-bearer'(app) {
+    const check = require('express-oauth2-jwt-bearer').auth({ ...options, tokenSigningAlg: 'RS256' });
+    app.get(PATH, check, (req, res) => res.json(claimsOf(req.auth.payload.sub)));
+  },
+};
+
+const app = express();
+const server = createServer(app);
+await once(server.listen(0, '127.0.0.1'), 'listening');
+
+const start = performance.now();
+mount[name](app);
+const constructed = performance.now() - start;
+const status = await send(server.address(), false, { token });
+if (status !== 200) throw new Error(`expected 200, got ${status}`);
+console.log(JSON.stringify({ constructed, answered: performance.now() - start }));
+process.exit();

@@ -1,0 +1,127 @@
+// The sections that measure CPU per request, and latency.
+import { randomBytes } from 'node:crypto';
+import { projectIdOf, times, USER_COUNT } from './fixtures.mjs';
+import { load, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_SECONDS } from './harness.mjs';
+import { dpopClient, issue } from './issuer.mjs';
+import { print, printRatios } from './print.mjs';
+
+const requests = times(USER_COUNT, (index) => ({ token: issue(index) }));
+
+const compare = async (entrants, ratios, options) =>
+  printRatios(await race(entrants, options), 'µs of CPU per request', ratios);
+
+export const speed = {
+  peers: () =>
+    compare(
+      {
+        ours: { contestant: 'ours', requests },
+        'ours with cacheSize 0': { contestant: 'ours', cacheSize: 0, requests },
+        'the same answer': { contestant: 'sameAnswer', requests },
+        'express-oauth2-jwt-bearer': { contestant: 'oauth2JwtBearer', requests },
+        'express-jwt': { contestant: 'expressJwt', requests },
+        'fast-jwt': { contestant: 'fastJwt', requests },
+        'oidc-provider': { contestant: 'oidcProvider' },
+      },
+      [
+        ...['the same answer', 'express-oauth2-jwt-bearer', 'express-jwt', 'fast-jwt', 'oidc-provider'].map(
+          (name) => [name, 'ours'],
+        ),
+        ['express-oauth2-jwt-bearer', 'ours with cacheSize 0'],
+      ],
+    ),
+
+  dpop() {
+    // A proof passes only once, so a run must end before these do. They all fit in the default replay store.
+    const clients = times(USER_COUNT, dpopClient);
+    const proven = times(99_000, (index) => clients[index % clients.length]());
+    return compare(
+      {
+        ours: { contestant: 'dpop', requests: proven },
+        'express-oauth2-jwt-bearer': { contestant: 'oauth2JwtBearer', requests: proven },
+      },
+      [['express-oauth2-jwt-bearer', 'ours']],
+      { primed: USER_COUNT, warmUpSeconds: WARM_UP_SECONDS / 2 },
+    );
+  },
+
+  fields: () =>
+    compare(
+      {
+        "the claims' names": { contestant: 'ours', requests },
+        COMMON_FIELDS: { contestant: 'commonFields', requests },
+      },
+      [['COMMON_FIELDS', "the claims' names"]],
+    ),
+
+  junk() {
+    // More tokens than the default cache holds, so each is verified, stored and evicted before its next turn.
+    const valid = times(12_000, (index) => ({ token: issue(index) }));
+    const signatureOf = (index) => valid[(index + 1) % valid.length].token.split('.')[2];
+    const junk = {
+      'random text': () => randomBytes(500).toString('base64url'),
+      'unknown kid': (index) => issue(index, { keyid: `junk-${index}` }),
+      'forged signature': (index) => valid[index].token.replace(/[^.]+$/, signatureOf(index)),
+    };
+    const entrant = (make) => ({
+      contestant: 'ours',
+      status: 401,
+      requests: times(valid.length, (index) => ({ token: make(index) })),
+    });
+    return compare(
+      {
+        'first-seen token': { contestant: 'ours', requests: valid },
+        ...Object.fromEntries(Object.entries(junk).map(([name, make]) => [name, entrant(make)])),
+      },
+      Object.keys(junk).map((name) => [name, 'first-seen token']),
+    );
+  },
+
+  projects() {
+    // Each project has its own verifier. Both entrants see 10,000 tokens, spread evenly over their projects.
+    const entrant = (count) => ({
+      contestant: 'projects',
+      count,
+      requests: times(10_000, (index) => {
+        const aud = projectIdOf(index % count);
+        return { path: `/v1/public/${aud}/oauth2/userinfo`, token: issue(index, { claims: { aud } }) };
+      }),
+    });
+    return compare({ '10 projects': entrant(10), '10,000 projects': entrant(10_000) }, [
+      ['10,000 projects', '10 projects'],
+    ]);
+  },
+
+  host() {
+    const other = requests.map(({ token }) => ({ path: '/other', token }));
+    return compare(
+      {
+        'a route alone': { contestant: 'bareHost', requests: other },
+        'a route behind an empty middleware': { contestant: 'hostWithMiddleware', requests: other },
+        'a route behind the router': { contestant: 'mountedHost', requests: other },
+      },
+      [
+        ['a route behind the router', 'a route alone'],
+        ['a route behind an empty middleware', 'a route alone'],
+      ],
+    );
+  },
+
+  async latency() {
+    // A busy Node accepts one connection per turn of its event loop, so all are opened before the first request.
+    const settleMs = 200;
+    for (const contestant of ['ours', 'sameAnswer']) {
+      const server = await startServer({ contestant });
+      const run = (seconds) => load(server, requests, { seconds, connections: 256, settleMs });
+      await run(WARM_UP_SECONDS);
+      const rounds = [];
+      while (rounds.length < ROUNDS) rounds.push(await run(MEASURE_SECONDS));
+      await server.stop();
+      const rates = rounds.map((round) => round.requests / (MEASURE_SECONDS - settleMs / 1000));
+      print(`${contestant}, requests a second at 256 connections, none failed`, rates, 0);
+      for (const name of ['p50', 'p99']) {
+        const milliseconds = rounds.map((round) => round[name] / 1000);
+        print(`${contestant}, ${name} in ms`, milliseconds, 1);
+      }
+    }
+  },
+};
