@@ -1,11 +1,21 @@
 import { defineConfig } from 'vitest/config';
 
-const shared = { testTimeout: 60_000, hookTimeout: 60_000, restoreMocks: true, unstubEnvs: true };
-const slow = { testTimeout: 240_000, hookTimeout: 240_000 };
+const shared = {
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+  setupFiles: ['spec/support/reset.ts'],
+  // Loading every package anew for each file would take longer than the specs.
+  isolate: false,
+  // Many specs make mistakes on purpose. Those about warnings watch `process.emitWarning`.
+  execArgv: ['--expose-gc', '--disable-warning=UserInfoWarning'],
+};
+const slow = { ...shared, testTimeout: 240_000, hookTimeout: 240_000 };
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
+    // oidc-provider says that it is not set up for production.
+    onConsoleLog: (log) => !log.includes('oidc-provider'),
     projects: [
       {
         test: {

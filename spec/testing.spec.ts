@@ -2,6 +2,7 @@ import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { expect, it } from 'vitest';
 import { InvalidTokenError } from '../lib';
 import { createTestIssuer } from '../lib/testing';
+import { watchWarnings } from './support/warnings';
 
 const { issuer, audience, jwks, issueToken, verifyToken } = createTestIssuer({
   issuer: 'me',
@@ -32,4 +33,12 @@ it('has a fresh key', async () => {
 it('refuses an unknown option, and claims that are not an object', () => {
   expect(() => createTestIssuer({ iss: 'x' })).toThrow(/"iss" is unknown/);
   expect(() => issueToken('u1')).toThrow(TypeError);
+});
+
+it("warns once of a signing library's option, and names exp", () => {
+  const warnings = watchWarnings();
+  const { issueToken } = createTestIssuer();
+  for (const payload of [{ exp: 1, groups: [] }, { expiresIn: -10 }, { expiresIn: '1h' }])
+    issueToken(payload);
+  expect(warnings).toEqual([{ code: 'USERINFO_SIGNING_OPTION', message: expect.stringContaining('"exp"') }]);
 });

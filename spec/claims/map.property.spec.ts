@@ -61,3 +61,21 @@ it('changes nothing more in its own output', () =>
     const claims = map(record, scopes);
     expect(map(claims, scopes)).toEqual(claims);
   }));
+
+it('keeps to the granted scopes and the standard types with any fields', () => {
+  const conforms = new Ajv().compile(userInfoResponseSchema);
+  const name = fc.constantFrom(...NAMES, 'constructor', '__proto__', 'missing');
+  const source = fc.oneof(
+    name,
+    fc.array(name, { minLength: 1, maxLength: 3 }),
+    value.map((result) => () => result),
+  );
+  const anyFields = fc.dictionary(fc.constantFrom(...Object.values(OIDC_SCOPES).flat()), source);
+  const property = fc.property(user, granted, anyFields, (record, scopes, fields) => {
+    const claims = mapScopesToClaims(record, scopes, { scopes: OIDC_SCOPES, fields });
+    const allowed = scopes.flatMap((scope) => (Object.hasOwn(OIDC_SCOPES, scope) ? OIDC_SCOPES[scope] : []));
+    expect(['sub', ...allowed]).toEqual(expect.arrayContaining(Object.keys(claims)));
+    expect(conforms(claims) || conforms.errors).toBe(true);
+  });
+  fc.assert(property, RUN);
+});

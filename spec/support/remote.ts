@@ -1,4 +1,7 @@
+import { vi } from 'vitest';
 import { listen } from './http';
+
+const realFetch = fetch;
 
 export const json =
   (value, status = 200) =>
@@ -33,3 +36,19 @@ export async function remoteServer(routes = {}) {
 }
 
 export const keySet = (...keys) => json({ keys: keys.map((key) => key.jwk ?? key) });
+
+/** Serves hosted URLs from loopback, by way of the global fetch, until the test ends. No other URL is reached. */
+export async function hosted(byUrl) {
+  const pathOf = (url) => `/${String(url).replace('https://', '')}`;
+  const server = await remoteServer(
+    Object.fromEntries(Object.entries(byUrl).map(([url, route]) => [pathOf(url), route])),
+  );
+  vi.stubGlobal('fetch', (url, init) => realFetch(server.url + pathOf(url), init));
+  return server;
+}
+
+/** The routes by which an issuer's keys are discovered. */
+export const discoverable = (issuer, ...keys) => ({
+  [`${issuer}/.well-known/openid-configuration`]: json({ issuer, jwks_uri: `${issuer}/keys` }),
+  [`${issuer}/keys`]: keySet(...keys),
+});

@@ -1,0 +1,273 @@
+import { setImmediate } from 'node:timers/promises';
+import fc from 'fast-check';
+import { describe, expect, it, vi } from 'vitest';
+import { createProjectResolver } from '../../lib';
+import { stopClock } from '../support/clock';
+import { key, mount, project, verifierFor } from '../support/endpoint';
+import { watchWarnings } from '../support/warnings';
+
+const token = await key.sign();
+const byId = (projectId) => ({ projectId, hostname: 'api.example' });
+const byDomain = (hostname) => ({ projectId: undefined, hostname });
+
+function setUp(options) {
+  const rows = new Map(['a', 'b'].map((id) => [id, { id, domain: `${id}.example`, version: 1 }]));
+  const findProject = vi.fn(async ({ projectId, hostname }) => {
+    const row = projectId
+      ? rows.get(projectId)
+      : [...rows.values()].find(({ domain }) => domain === hostname);
+    return row ? { ...row } : null;
+  });
+  const buildProject = vi.fn(({ id, version }) =>
+    project({ projectId: id, findUser: () => ({ name: `${id} ${version}` }) }),
+  );
+  const resolve = createProjectResolver({ findProject, buildProject, ...options });
+  return {
+    ...{ rows, findProject, buildProject, resolve, advance: stopClock() },
+    nameAt: async (query) => (await resolve(query))?.findUser().name ?? null,
+    counts: () => [findProject.mock.calls.length, buildProject.mock.calls.length],
+    /** Makes the next lookup wait, and returns the function that ends it. */
+    holdNext() {
+      let end;
+      findProject.mockReturnValueOnce(new Promise((resolve) => (end = resolve)));
+      return end;
+    },
+  };
+}
+
+it('serves by path and by domain, with one build for both', async () => {
+  const { resolve, counts } = setUp();
+  const { call } = await mount({ resolveProject: resolve });
+  expect(
+    (await call({ token, path: '/v1/public/a/oauth2/userinfo', headers: { host: 'b.example' } })).json.name,
+  ).toBe('a 1');
+  expect((await call({ token, headers: { host: 'a.example' } })).json.name).toBe('a 1');
+  expect(counts()).toEqual([2, 1]);
+  expect((await call({ token, headers: { host: 'a' } })).status).toBe(404);
+  expect((await call({ token, path: '/v1/public/a.example/oauth2/userinfo' })).status).toBe(404);
+});
+
+it.each([60_000, 0])('shares one lookup among concurrent requests, with ttlMs %i', async (ttlMs) => {
+  const { resolve, counts } = setUp({ ttlMs });
+  expect(new Set(await Promise.all([1, 2, 3].map(() => resolve(byId('a'))))).size).toBe(1);
+  expect(counts()).toEqual([1, 1]);
+});
+
+describe.each([
+  ['ttlMs', ({ advance }) => advance(60_000)],
+  ['clear()', ({ resolve }) => resolve.clear()],
+  ['a clock that is set back', ({ advance }) => advance(-120_000)],
+])('after %s', (_, expire) => {
+  it('looks a row up again, and builds it again only if it has changed', async () => {
+    const context = setUp();
+    const { resolve, rows, nameAt, counts, advance } = context;
+    const first = await resolve(byId('a'));
+    advance(59_999);
+    await resolve(byId('a'));
+    expect(counts()).toEqual([1, 1]);
+    expire(context);
+    expect(await resolve(byId('a'))).toBe(first);
+    expect(counts()).toEqual([2, 1]);
+
+    rows.get('a').version = 2;
+    expire(context);
+    expect(await nameAt(byId('a'))).toBe('a 2');
+    rows.delete('a');
+    expire(context);
+    expect(await nameAt(byId('a'))).toBeNull();
+  });
+
+  it('keeps no failure, and lets no expired row answer for one', async () => {
+    const context = setUp();
+    const first = await context.resolve(byId('a'));
+    expire(context);
+    context.findProject.mockRejectedValueOnce(new Error('down'));
+    await expect(context.resolve(byId('a'))).rejects.toThrow('down');
+    expect(await context.resolve(byId('a'))).toBe(first);
+  });
+});
+
+class Entity {
+  id = 'a';
+}
+
+it.each([
+  [{ x: 1, y: { p: 1, q: 2 } }, { y: { q: 2, p: 1 }, x: 1 }, 1],
+  [{ x: new Date(1), y: 1n, z: Buffer.from('a') }, { x: new Date(1), y: 1n, z: Buffer.from('a') }, 1],
+  [{ x: new Entity() }, { x: new Entity() }, 1],
+  [{ x: new Date(1) }, { x: new Date(2) }, 2],
+  [{ x: 1 }, { x: '1' }, 2],
+  [{ x: ['p', 'q'] }, { x: ['q', 'p'] }, 2],
+  [{ x: Buffer.from('a') }, { x: Buffer.from('b') }, 2],
+  [{ x: new URL('https://a.example') }, { x: new URL('https://b.example') }, 2],
+  [{ x: new Set([1]) }, { x: new Set([2]) }, 2],
+])('builds the rows %o and %o %i times', async (before, after, builds) => {
+  const warnings = watchWarnings();
+  const { resolve, rows, counts } = setUp({ ttlMs: 0 });
+  for (const row of [before, after]) {
+    rows.set('a', { id: 'a', ...row });
+    await resolve(byId('a'));
+  }
+  expect(counts()).toEqual([2, builds]);
+  expect(warnings.map(({ code }) => code)).toEqual(
+    before.x instanceof Set ? ['USERINFO_PROJECT_REBUILT'] : [],
+  );
+});
+
+it.each([
+  [60_000, 5000],
+  [2000, 2000],
+])('with ttlMs %i keeps "no such project" for %i ms', async (ttlMs, ms) => {
+  const { rows, nameAt, advance } = setUp({ ttlMs });
+  await nameAt(byId('c'));
+  rows.set('c', { id: 'c', version: 1 });
+  advance(ms - 1);
+  expect(await nameAt(byId('c'))).toBeNull();
+  advance(1);
+  expect(await nameAt(byId('c'))).toBe('c 1');
+});
+
+it('lets 100,000 junk keys push out no project, and forgets the oldest of them', async () => {
+  stopClock();
+  let lookups = 0;
+  const findProject = ({ projectId }) => (lookups++, projectId?.trim() === 'a' ? { id: 'a' } : null);
+  const resolve = createProjectResolver({
+    findProject,
+    buildProject: () => project({ projectId: 'a' }),
+    cacheSize: 1,
+  });
+  await resolve(byId('a'));
+  for (let count = 0; count < 100_000; count++) await resolve((count % 2 ? byId : byDomain)(`junk-${count}`));
+  await resolve(byId('a '));
+  const costOf = async (id) => ((lookups = 0), await resolve(byId(id)), lookups);
+  expect([await costOf('a'), await costOf('junk-99999'), await costOf('junk-1')]).toEqual([0, 0, 1]);
+});
+
+it('keeps cacheSize keys', async () => {
+  const { resolve, counts } = setUp({ cacheSize: 1 });
+  for (const id of 'aaba') await resolve(byId(id));
+  expect(counts()).toEqual([3, 3]);
+});
+
+it.each([
+  ['hangs', ({ advance }) => advance(5000)],
+  ['ends after clear()', ({ resolve }) => resolve.clear()],
+])('gets past a lookup that %s, which brings no old row back', async (_, pass) => {
+  const context = setUp();
+  const end = context.holdNext();
+  const late = context.resolve(byId('a'));
+  pass(context);
+  expect(await context.nameAt(byId('a'))).toBe('a 1');
+  end({ id: 'a', version: 0 });
+  await late;
+  expect(await context.nameAt(byId('a'))).toBe('a 1');
+});
+
+it.each([
+  [{ findProject: () => ({ rows: [], rowCount: 0 }) }, /findProject returned a driver's result/],
+  [{ buildProject: () => undefined }, /buildProject returned undefined/],
+  [{ buildProject: () => project({ isActiv: () => false }) }, /"isActiv" is unknown/],
+])('answers 500 for the mistake %o', async (options, why) => {
+  const { call, reason } = await mount({ resolveProject: setUp(options).resolve });
+  expect((await call({ token, headers: { host: 'a.example' } })).status).toBe(500);
+  expect(reason()).toMatch(why);
+});
+
+it.each([{ findProject: undefined }, { ttl: 1 }, { ttlMs: NaN }, { cacheSize: 0 }])(
+  'refuses the option %o',
+  (options) => {
+    expect(() => setUp(options)).toThrow(`"${Object.keys(options)[0]}"`);
+  },
+);
+
+it('answers only with what the table held for that key within ttlMs, in any order of events', async () => {
+  const TTL_MS = 10_000;
+  const advance = stopClock();
+  const name = fc.constantFrom('a', 'b', 'c');
+  const step = fc.oneof(
+    {
+      weight: 5,
+      arbitrary: fc.record({ query: fc.oneof(name.map(byId), name.map(byDomain)), lag: fc.nat(2) }),
+    },
+    { weight: 2, arbitrary: fc.record({ id: name, domain: fc.option(name, { freq: 4 }) }) },
+    fc.record({ ms: fc.constantFrom(1, 4000, 5000, 9999, TTL_MS) }),
+    fc.constant({ clear: true }),
+  );
+  const seen = new Set();
+
+  const property = fc.asyncProperty(
+    fc.array(step, { minLength: 30, maxLength: 60 }),
+    fc.integer({ min: 1, max: 6 }),
+    async (steps, cacheSize) => {
+      // Ids and domains have the same names. `tables` holds each state of the table that may still answer.
+      let tables = [{ rows: [], until: Infinity }];
+      let delayed = [];
+      let lag;
+      const rowIn = ({ rows }, { projectId, hostname }) =>
+        rows.find((row) => (projectId ? row.id === projectId : row.domain === hostname)) ?? null;
+      const resolve = createProjectResolver({
+        findProject(query) {
+          const row = rowIn(tables.at(-1), query);
+          return lag ? new Promise((end) => delayed.push({ left: lag, end: () => end(row) })) : row;
+        },
+        buildProject: (row) => ({ projectId: row.id, row }),
+        ttlMs: TTL_MS,
+        cacheSize,
+      });
+      const checks = [];
+      for (const [version, next] of steps.entries()) {
+        advance(next.ms ?? 0);
+        if (next.clear) resolve.clear();
+        if (next.id) {
+          const { rows } = Object.assign(tables.at(-1), { until: Date.now() + TTL_MS });
+          const others = rows.filter(({ id, domain }) => id !== next.id && domain !== next.domain);
+          tables.push({ rows: next.domain ? [...others, { ...next, version }] : others, until: Infinity });
+        }
+        tables = next.clear ? tables.slice(-1) : tables.filter(({ until }) => Date.now() < until);
+        if (next.query) {
+          lag = next.lag;
+          const allowed = tables.map((table) => rowIn(table, next.query));
+          checks.push(resolve(next.query).then((found) => [allowed, found?.row ?? null]));
+        }
+        delayed = delayed.filter((lookup) => lookup.left-- > 0 || lookup.end());
+        await setImmediate();
+      }
+      for (const { end } of delayed) end();
+      for (const [allowed, row] of await Promise.all(checks)) {
+        expect(allowed).toContainEqual(row);
+        seen.add(row?.id);
+      }
+    },
+  );
+  await fc.assert(property, { seed: 404, numRuns: 200 });
+  expect(seen.size).toBe(4);
+});
+
+describe('USERINFO_PROJECT_REBUILT', () => {
+  async function codesOf(resolveProject, pathOf = () => 'a') {
+    const warnings = watchWarnings();
+    const { call } = await mount({ resolveProject });
+    for (let count = 0; count < 20; count++)
+      expect((await call({ token, path: `/v1/public/${pathOf(count)}/oauth2/userinfo` })).status).toBe(200);
+    return warnings.map(({ code }) => code);
+  }
+  const shared = verifierFor(key);
+
+  it('comes once for a verifier that is built on every request', async () => {
+    expect(await codesOf(({ projectId }) => project({ projectId }))).toEqual(['USERINFO_PROJECT_REBUILT']);
+  });
+
+  it('does not come for a kept verifier, a wrapper of one, many projects, or a project that changes', async () => {
+    let calls = 0;
+    let current;
+    expect(await codesOf(({ projectId }) => project({ projectId, verifyToken: shared }))).toEqual([]);
+    expect(
+      await codesOf(({ projectId }) => project({ projectId, verifyToken: (sent) => shared(sent) })),
+    ).toEqual([]);
+    expect(await codesOf(({ projectId }) => project({ projectId }), String)).toEqual([]);
+    expect(
+      await codesOf(({ projectId }) => (calls++ % 2 ? current : (current = project({ projectId })))),
+    ).toEqual([]);
+    expect(await codesOf(setUp({ ttlMs: 0 }).resolve)).toEqual([]);
+  });
+});

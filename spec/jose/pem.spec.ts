@@ -1,0 +1,86 @@
+import { jwtVerify } from 'jose';
+import { describe, expect, it } from 'vitest';
+import { createIntrospectionVerifier, createJwtSigner, createJwtVerifier } from '../../lib';
+import { makeCertificate } from '../support/certificates';
+import { key } from '../support/endpoint';
+import { json, remoteServer } from '../support/remote';
+import { accessClaims, AUDIENCE, ISSUER, makeKey, signJson } from '../support/tokens';
+
+const token = await key.sign();
+const verifierWith = (source) => createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, ...source });
+const signWith = (options) =>
+  createJwtSigner({ issuer: ISSUER, ...options })({ sub: 'u1' }, { token: { clientId: 'app' } });
+
+describe.each(
+  Object.entries({
+    'backslash and n': (pem) => pem.replaceAll('\n', '\\n'),
+    'doubled escapes': (pem) => pem.replaceAll('\n', '\\\\r\\\\n'),
+    'CR line ends': (pem) => pem.replaceAll('\n', '\r'),
+    'spaces for line breaks': (pem) => pem.replaceAll('\n', ' '),
+    'no line breaks': (pem) => pem.replaceAll('\n', ''),
+    indentation: (pem) => pem.replace(/^/gm, '    '),
+    "JSON's quotes and escaped slashes": (pem) => JSON.stringify(pem).replaceAll('/', '\\/'),
+    'percent-encoding': encodeURIComponent,
+    'form-encoding': (pem) => new URLSearchParams({ k: pem }).toString().slice(2),
+    base64: btoa,
+    'UTF-16LE': (pem) => Buffer.from(`\ufeff${pem.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    'UTF-16BE': (pem) => Buffer.from(`\ufeff${pem}`, 'utf16le').swap16(),
+    'UTF-16 that was read as UTF-8': (pem) => Buffer.from(`\ufeff${pem}`, 'utf16le').toString(),
+  }),
+)('a PEM with %s', (_, respell) => {
+  const privateKey = respell(key.pem.privateKey);
+
+  it('verifies', async () =>
+    expect((await verifierWith({ publicKey: respell(key.pem.publicKey) })(token)).sub).toBe('u1'));
+
+  it('signs', async () =>
+    expect((await jwtVerify(signWith({ privateKey }), key.publicKey)).payload.sub).toBe('u1'));
+
+  it('authenticates introspection', async () => {
+    const { url, hits } = await remoteServer({ '/': json({ active: true, token_type: 'Bearer' }) });
+    await createIntrospectionVerifier({
+      endpoint: url,
+      clientId: 'c',
+      authMethod: 'private_key_jwt',
+      privateKey,
+    })('t');
+    const assertion = new URLSearchParams(hits[0].body).get('client_assertion');
+    expect((await jwtVerify(assertion, key.publicKey)).payload).toMatchObject({
+      iss: 'c',
+      sub: 'c',
+      aud: url,
+    });
+  });
+});
+
+it('reads a respelt certificate, and a respelt key in the older form', async () => {
+  const certificate = makeCertificate('issuer');
+  const privateKey = key.privateKey.export({ type: 'pkcs1', format: 'pem' }).replaceAll('\n', '\\n');
+  expect((await jwtVerify(signWith({ privateKey }), key.publicKey)).payload.sub).toBe('u1');
+  const signed = signWith({ privateKey: certificate.key, algorithm: 'ES256' });
+  expect(
+    (await verifierWith({ publicKey: certificate.cert.replaceAll('\n', ' '), audience: 'app' })(signed)).sub,
+  ).toBe('u1');
+});
+
+it.each([key.pem.publicKey.slice(0, 200), key.pem.publicKey.replace(/\n.*\n/, '\n'), 'junk', 42])(
+  'refuses what is no whole key (%#)',
+  (publicKey) => {
+    expect(() => verifierWith({ publicKey })).toThrow(/"publicKey" takes a public key/);
+  },
+);
+
+it('never respells a shared secret', async () => {
+  const secret = `${'s'.repeat(32)}\\n`;
+  const sign = (text) => signJson(accessClaims(), { alg: 'HS256' }, Buffer.from(text));
+  expect((await verifierWith({ secret })(await sign(secret))).sub).toBe('u1');
+  await expect(verifierWith({ secret })(await sign(secret.replace('\\n', '\n')))).rejects.toThrow(
+    /signature/,
+  );
+});
+
+it.each(['RS256', 'PS384', 'ES512', 'EdDSA'])('writes a keyId in UTF-8 with %s', async (algorithm) => {
+  const { privateKey, publicKey } = makeKey(algorithm);
+  const { protectedHeader } = await jwtVerify(signWith({ privateKey, algorithm, keyId: 'clé-1' }), publicKey);
+  expect(protectedHeader.kid).toBe('clé-1');
+});

@@ -1,0 +1,58 @@
+import { expect, it } from 'vitest';
+import { createJwtVerifier } from '../../lib';
+import { key } from '../support/endpoint';
+import { keySet, remoteServer } from '../support/remote';
+import { accessClaims, AUDIENCE, ISSUER, makeKey, signUnchecked } from '../support/tokens';
+
+const [spare, weak] = [makeKey(), makeKey('RS256', key.kid, 1024)];
+const { p, q } = key.privateKey.export({ format: 'jwk' });
+const token = await key.sign();
+
+async function verifiersOf(keys, issuer = ISSUER) {
+  const { url } = await remoteServer({ '/': keySet(...keys) });
+  return [() => ({ jwksUri: url }), () => ({ jwks: { keys } })].map(
+    (source) => async (sent) => createJwtVerifier({ issuer, audience: AUDIENCE, ...source() })(sent),
+  );
+}
+
+it.each([
+  [/has 1024 bits/, weak.jwk, signUnchecked(accessClaims(), { alg: 'RS256', kid: key.kid }, weak.privateKey)],
+  [/lacks n and e, and x5c is not read/, { kty: 'RSA', kid: key.kid, x5c: ['MIIB'] }],
+  [/private member p/, { ...key.jwk, p, q }],
+  [/use `enc`/, { ...key.jwk, use: 'enc' }],
+  [/key_ops/, { ...key.jwk, key_ops: ['encrypt'] }],
+  [/alg `RSA-OAEP`/, { ...key.jwk, alg: 'RSA-OAEP' }],
+  [/kty `XYZ`/, { kty: 'XYZ', kid: key.kid }],
+  [/malformed/, { ...spare.jwk, kid: key.kid, x: 'AA' }],
+])('skips a key, fetched or given, and says that it %s', async (reason, jwk, sent = token) => {
+  for (const verify of await verifiersOf([jwk])) await expect(verify(sent)).rejects.toThrow(reason);
+  for (const verify of await verifiersOf([jwk, spare.jwk])) {
+    await expect(verify(sent)).rejects.toMatchObject({
+      code: 'invalid_token',
+      message: expect.stringMatching(reason),
+    });
+    expect((await verify(await spare.sign())).sub).toBe('u1');
+  }
+});
+
+const v2 = (tenant) => `https://login.microsoftonline.com/${tenant}/v2.0`;
+const v1 = (tenant) => `https://sts.windows.net/${tenant}/`;
+
+it.each([
+  [v2('a'), { iss: v2('a') }, true],
+  [v2('a'), { iss: v1('a') }, true],
+  [v2('a'), { iss: v2('b') }, false],
+  [v2('a'), { iss: v1('b'), tid: 'a' }, false],
+  [v2('{tenantid}'), { iss: v2('b'), tid: 'b' }, true],
+  [v2('{tenantid}'), { iss: v1('b') }, true],
+  [v2('{tenantid}'), { iss: v2('b'), tid: 'a' }, false],
+  [v2('{tenantid}'), { iss: ISSUER }, false],
+])('lets a key of the issuer %s verify %j: %s', async (issuer, claims, passes) => {
+  for (const verify of await verifiersOf(
+    [{ ...key.jwk, issuer }],
+    [v2('a'), v2('b'), v1('a'), v1('b'), ISSUER],
+  )) {
+    const outcome = await verify(await key.sign(claims)).then(() => 'passes', String);
+    expect(outcome).toMatch(passes ? 'passes' : 'is for the issuer');
+  }
+});
