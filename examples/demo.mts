@@ -1,27 +1,25 @@
 // `npm start`: the endpoint, with an embedded issuer whose keys it fetches over HTTP.
 import express from 'express';
-import { createJwtVerifier, createUserInfoRouter } from 'express-oidc-userinfo';
+import { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } from 'express-oidc-userinfo';
 import { createTestIssuer } from 'express-oidc-userinfo/testing';
 import { printCurl, serve } from './serve.mjs';
 
 const PROJECT_ID = 'project-test-demo';
 
-const users = new Map<string, object>([
-  [
-    'user-1',
-    {
-      name: 'Jane Doe',
-      given_name: 'Jane',
-      middle_name: '',
-      family_name: 'Doe',
-      email: 'jane@example.com',
-      email_verified: 1,
-      password_hash: 'no scope releases this',
-    },
-  ],
-  ['user-2', { name: 'John Doe', locale: 'en_GB', phone_number: '+15555550100', phone_number_verified: 'f' }],
-  ['user-3', { email: 'new@example.com', email_verified: false }],
-]);
+const users = [
+  {
+    id: 'user-1',
+    displayName: 'Jane Doe',
+    firstName: 'Jane',
+    middleName: '',
+    lastName: 'Doe',
+    email: 'jane@example.com',
+    emailVerifiedAt: new Date('2024-01-02T03:04:05Z'),
+    passwordHash: 'no scope releases this',
+  },
+  { id: 'user-2', displayName: 'John Doe', locale: 'en_GB', phone: '+15555550100', phoneVerified: 0 },
+  { id: 'user-3', email: 'new@example.com', emailVerifiedAt: null },
+];
 
 const app = express();
 const url = await serve(app);
@@ -33,7 +31,8 @@ app.use(
   createUserInfoRouter({
     projectId: PROJECT_ID,
     verifyToken: createJwtVerifier({ issuer, audience, jwksUri: `${url}/.well-known/jwks.json` }),
-    findUser: (sub) => users.get(sub),
+    findUser: (sub) => users.find(({ id }) => id === sub),
+    fields: COMMON_FIELDS,
     onResult: ({ status, reason }) => console.log(status, reason ?? 'claims sent'),
   }),
 );

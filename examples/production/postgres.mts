@@ -2,45 +2,64 @@ import { type AccessToken, UnavailableError } from 'express-oidc-userinfo';
 import pg from 'pg';
 import { codeOf, log } from './log.mjs';
 
+export interface ProjectRow {
+  id: string;
+  issuer: string;
+  audience: string;
+}
+
 export interface Database {
-  findUser: (sub: string) => Promise<object | null>;
-  isActive: (token: AccessToken) => Promise<boolean>;
+  findProject: (key: { projectId: string | undefined; hostname: string }) => Promise<ProjectRow | undefined>;
+  findUser: (projectId: string, sub: string) => Promise<object | null>;
+  isActive: (projectId: string, token: AccessToken) => Promise<boolean>;
   close: () => Promise<void>;
 }
 
-/** Users and revocation, in the tables of schema.sql. */
+/** Projects, users and revocation, in the tables of schema.sql. */
 export function connectPostgres(connectionString: string): Database {
   const pool = new pg.Pool({ connectionString, connectionTimeoutMillis: 2000, query_timeout: 2000 });
   // Without a listener, an idle connection that breaks would end the process.
   pool.on('error', (error) => log('postgres_error', { code: codeOf(error) }));
 
-  async function firstRow(sql: string, values: unknown[]): Promise<pg.QueryResultRow | undefined> {
+  async function firstRow<Row extends pg.QueryResultRow>(
+    sql: string,
+    values: unknown[],
+  ): Promise<Row | undefined> {
     try {
-      return (await pool.query(sql, values)).rows[0];
+      return (await pool.query<Row>(sql, values)).rows[0];
     } catch (cause) {
       throw new UnavailableError('the PostgreSQL query failed', { cause });
     }
   }
 
   return {
-    async findUser(sub) {
+    // Both queries give the same row, so a project's path and its domains share one verifier.
+    findProject: ({ projectId, hostname }) =>
+      projectId === undefined
+        ? firstRow(
+            'SELECT id, issuer, audience FROM projects JOIN domains ON project_id = id WHERE hostname = $1',
+            [hostname],
+          )
+        : firstRow('SELECT id, issuer, audience FROM projects WHERE id = $1', [projectId]),
+
+    async findUser(projectId, sub) {
       // Any other text is no user, and PostgreSQL would refuse it as a bigint.
       if (!/^[1-9]\d{0,18}$/.test(sub) || BigInt(sub) >= 2n ** 63n) return null;
       const row = await firstRow(
         `SELECT name, email, email_verified, birthdate, postal_code, updated_at
-         FROM users WHERE id = $1 AND NOT disabled`,
-        [sub],
+         FROM users WHERE project_id = $1 AND id = $2 AND NOT disabled`,
+        [projectId, sub],
       );
       return row ? { ...row, address: { postal_code: row.postal_code } } : null;
     },
 
-    async isActive({ clientId, payload }) {
+    async isActive(projectId, { clientId, payload }) {
       // A token without a jti could never be revoked.
       if (typeof payload.jti !== 'string') return false;
       const row = await firstRow(
-        `SELECT 1 FROM clients
-         WHERE id = $1 AND active AND NOT EXISTS (SELECT 1 FROM revoked_tokens WHERE jti = $2)`,
-        [clientId, payload.jti],
+        `SELECT 1 FROM clients WHERE project_id = $1 AND id = $2 AND active
+         AND NOT EXISTS (SELECT 1 FROM revoked_tokens WHERE project_id = $1 AND jti = $3)`,
+        [projectId, clientId, payload.jti],
       );
       return row !== undefined;
     },

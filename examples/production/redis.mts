@@ -3,7 +3,7 @@ import { createClient } from 'redis';
 import { codeOf, log } from './log.mjs';
 
 /** The DPoP replay store that all instances share. It connects, and reconnects, in the background. */
-export function connectRedis(url: string): ReplayStore & { close: () => void } {
+export function connectRedis(url: string): ReplayStore & { close: () => Promise<void> } {
   // Without the offline queue, a command fails at once while Redis is away, and the answer is 503.
   const redis = createClient({ url, disableOfflineQueue: true, socket: { reconnectStrategy: () => 500 } });
   const logError = (error: unknown): void => log('redis_error', { code: codeOf(error) });
@@ -11,11 +11,9 @@ export function connectRedis(url: string): ReplayStore & { close: () => void } {
   redis.connect().catch(logError);
 
   return {
+    // Not `set`, whose options differ between versions: node-redis 4 would drop NX, and let every replay pass.
     claim: async (key, ttlSeconds) =>
-      (await redis.set(`dpop:${key}`, '1', {
-        condition: 'NX',
-        expiration: { type: 'EX', value: ttlSeconds },
-      })) === 'OK',
-    close: () => redis.destroy(),
+      String(await redis.sendCommand(['SET', `dpop:${key}`, '1', 'NX', 'EX', String(ttlSeconds)])) === 'OK',
+    close: () => redis.disconnect(),
   };
 }

@@ -1,8 +1,13 @@
-// One instance of a fleet: users and revocation in PostgreSQL, DPoP replay in Redis.
+// One instance of a fleet: projects, users and revocation in PostgreSQL, DPoP replay in Redis.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import express from 'express';
-import { createJwtVerifier, createUserInfoRouter, OIDC_SCOPES } from 'express-oidc-userinfo';
+import express, { type Request } from 'express';
+import {
+  createJwtVerifier,
+  createProjectResolver,
+  createUserInfoRouter,
+  OIDC_SCOPES,
+} from 'express-oidc-userinfo';
 import { codeOf, log } from './log.mjs';
 import { connectPostgres } from './postgres.mjs';
 import { connectRedis } from './redis.mjs';
@@ -15,20 +20,37 @@ function setting(name: string): string {
   return value;
 }
 
-const publicOrigin = new URL(setting('PUBLIC_ORIGIN')).origin;
-const verifyToken = createJwtVerifier({ issuer: setting('ISSUER'), audience: setting('AUDIENCE') });
+const publicBase = new URL(setting('PUBLIC_URL'));
 const database = connectPostgres(setting('DATABASE_URL'));
 const replayStore = connectRedis(setting('REDIS_URL'));
+
+const resolveProject = createProjectResolver({
+  ttlMs: Number(process.env.PROJECT_TTL_MS || 60_000),
+  findProject: database.findProject,
+  buildProject: ({ id, issuer, audience }) => ({
+    projectId: id,
+    verifyToken: createJwtVerifier({ issuer, audience }),
+    findUser: (sub) => database.findUser(id, sub),
+    isActive: (token) => database.isActive(id, token),
+    scopes: OIDC_SCOPES,
+  }),
+});
+
+/** The URL that the client called, for DPoP. */
+function publicUrl(req: Request): URL {
+  const url = new URL(publicBase);
+  url.pathname = publicBase.pathname.replace(/\/$/, '') + new URL(req.originalUrl, publicBase).pathname;
+  // Without an id in the path, the project was found by this name, so it is one of its domains.
+  if (req.params.projectId === undefined) url.hostname = req.hostname;
+  return url;
+}
 
 const app = express().disable('x-powered-by');
 app.use(
   createUserInfoRouter({
-    verifyToken,
-    findUser: database.findUser,
-    isActive: database.isActive,
-    scopes: OIDC_SCOPES,
+    resolveProject,
     timeoutMs: TIMEOUT_MS,
-    dpop: { replayStore, publicUrl: (req) => publicOrigin + req.baseUrl + req.path },
+    dpop: { replayStore, publicUrl },
     // `sub` stays out of the log: with some issuers it is an email address.
     onResult: (result) => log('userinfo', { ...result, sub: undefined, cause: codeOf(result.cause) }),
   }),
@@ -45,6 +67,6 @@ const sweep = setInterval(() => server.closeIdleConnections(), 100);
 setTimeout(() => server.closeAllConnections(), TIMEOUT_MS + 1000).unref();
 await once(server.close(), 'close');
 clearInterval(sweep);
-replayStore.close();
+await replayStore.close();
 await database.close();
 log('stopped');

@@ -1,4 +1,5 @@
 import { decodeProtectedHeader } from 'jose';
+import * as client from 'openid-client';
 import { expect, it, onTestFinished } from 'vitest';
 import { listen, request } from '../support/http';
 import { launchScript } from '../support/process';
@@ -15,6 +16,7 @@ async function tryExample(name, count) {
     );
     answers.push({ ...(await request(url, { path: new URL(url).pathname, headers })), url, sent: headers });
   }
+  expect(example.output).not.toContain('Warning');
   return { answers, bodies: answers.map(({ json }) => json), output: example.output };
 }
 
@@ -71,6 +73,23 @@ it('encrypted signs and encrypts for one client only', async () => {
   expect(answers[0].headers['content-type']).toBe('application/jwt');
   expect(decodeProtectedHeader(answers[0].text)).toMatchObject({ enc: 'A256GCM', cty: 'JWT' });
   expect(answers[1].json).toEqual(ok({ sub: 'test-user', email: email.email }));
+});
+
+it('own-issuer is discovered by openid-client, which reads the claims with the access token only', async () => {
+  const { answers } = await tryExample('own-issuer', 2);
+  const [access, refresh] = answers.map(({ sent }) => sent.Authorization.split(' ')[1]);
+  const options = { execute: [client.allowInsecureRequests] };
+  const config = await client.discovery(
+    new URL('/', answers[0].url),
+    'my-app',
+    undefined,
+    undefined,
+    options,
+  );
+  expect(await client.fetchUserInfo(config, access, 'u1')).toEqual(
+    ok({ sub: 'u1', given_name: 'Jane', ...email }),
+  );
+  await expect(client.fetchUserInfo(config, refresh, 'u1')).rejects.toMatchObject({ status: 401 });
 });
 
 it('unit-test passes', async () => {
