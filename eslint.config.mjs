@@ -29,7 +29,7 @@ export default defineConfig(
   }),
   forbid('lib/claims/**', '^(?!\\./)', 'claims/ imports nothing outside itself.'),
   {
-    files: ['spec/**/*.mjs'],
+    files: ['spec/**/*.{mjs,cjs}'],
     languageOptions: {
       globals: {
         Buffer: 'readonly',
@@ -37,6 +37,7 @@ export default defineConfig(
         fetch: 'readonly',
         performance: 'readonly',
         process: 'readonly',
+        require: 'readonly',
       },
     },
   },

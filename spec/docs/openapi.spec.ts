@@ -40,6 +40,7 @@ it.each(operations)('lists every answer to %s %s', (method, _, { responses }) =>
     expect(Object.keys(listed)).toEqual([
       'X-Request-Id',
       ...(challenge ? ['WWW-Authenticate'] : Object.keys(headers ?? {})),
+      ...(status === 401 ? ['DPoP-Nonce'] : []),
     ]);
   }
 });

@@ -2,30 +2,13 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import ts from 'typescript';
 import { expect, it } from 'vitest';
+import { COMMON_FIELDS } from '../../lib';
 import { codeIn, PAGES, readPage, sectionsOf } from '../support/docs';
 import { ROOT } from '../support/process';
 
 // What the snippets take for granted: the reader's own user store, and in docs/ the imports and the rest of an app.
-const STORE = `declare const users: {
-  findById(id: string): Promise<{ firstName: string | null; email: string; confirmedAt: Date | null; disabled: boolean } | null>;
-};`;
-const APP = `
-  type Library = typeof import('express-oidc-userinfo');
-  type ProjectOptions = import('express-oidc-userinfo').ProjectOptions;
-  ${'createUserInfoRouter createJwtVerifier createIntrospectionVerifier createJwtSigner UnavailableError DEFAULT_SCOPES'
-    .split(' ')
-    .map((name) => `declare const ${name}: Library['${name}'];`)
-    .join('\n')}
-  declare const app: import('express').Express;
-  declare const verifyToken: ProjectOptions['verifyToken'], findUser: ProjectOptions['findUser'];
-  declare const replayStore: import('express-oidc-userinfo').ReplayStore;
-  declare const privateKey: import('node:crypto').KeyObject, publicKey: import('node:crypto').KeyObject;
-  declare const clientId: string, clientSecret: string, pairwiseSecret: string;
-  declare const serverCertificate: { cert: string; key: string };
-  declare const sectorOf: (clientId: string | undefined) => string;
-  declare const consents: { grantedClaims(sub: string, clientId: string | undefined): Promise<string[]> };
-  declare const clients: { isActive(clientId: string | undefined): Promise<boolean> };
-  declare const revoked: { has(jti: string): Promise<boolean> };`;
+const STORE = `declare const users: { findById(id: string): Promise<{ email: string } | null> };`;
+const APP = readPage('spec/docs/globals.d.ts');
 
 /** Type-checks each block as a module of its own, against the built package. */
 function typeErrors(pages, globals) {
@@ -45,11 +28,32 @@ function typeErrors(pages, globals) {
 
 it("compiles the README's code under strict", () => expect(typeErrors(['README.md'], STORE)).toBe(''));
 
-it("compiles every page's code under strict", () => expect(typeErrors(PAGES, STORE + APP)).toBe(''));
+it("compiles every page's code under strict", () => expect(typeErrors(PAGES, APP)).toBe(''));
+
+it('has a spec that runs the samples of each page', () => {
+  const specs = readdirSync(join(ROOT, 'spec'), { recursive: true })
+    .filter((file) => file.endsWith('.spec.ts'))
+    .map((file) => readPage(join('spec', file)))
+    .join('');
+  const withCode = PAGES.filter((page) => codeIn(readPage(page)).length > 0);
+  expect(withCode.filter((page) => !specs.includes(`samplesOf('${page}'`))).toEqual([]);
+});
+
+it('lists each warning code, and each name of COMMON_FIELDS', () => {
+  const codes = readPage('lib/support/warnings.ts').match(/USERINFO_\w+/g);
+  expect(Object.keys(sectionsOf('docs/warnings.md'))).toEqual(codes);
+  const rows = readPage('docs/claims.md')
+    .split('### COMMON_FIELDS')[1]
+    .split('###')[0]
+    .match(/^\| `.*/gm);
+  expect(rows.map((row) => row.match(/(?<=`)\w+(?=`)/g))).toEqual(Object.values(COMMON_FIELDS));
+});
 
 it('links only to files and headings that exist', () => {
   const anchorsOf = (page) =>
-    [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) => title.toLowerCase().replaceAll(' ', '-'));
+    [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title.toLowerCase().replaceAll('.', '').replaceAll(' ', '-'),
+    );
   const links = PAGES.flatMap((page) =>
     [...readPage(page).matchAll(/\]\(([^#):]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
       page,

@@ -1,6 +1,6 @@
 // Each issuer's tokens in their documented shape, under the heading of its recipe in docs/issuers.md.
 // `base` and `header` hold for all of an issuer's tokens. A refused token comes with the reason that it must get.
-// With `introspection`, the claims are that endpoint's reply about an opaque token.
+// With `introspection`, the claims are that endpoint's reply about an opaque token. `opaque` sends one in any case.
 
 const scope = 'openid profile email';
 const scopes = scope.split(' ');
@@ -17,6 +17,11 @@ export const ISSUERS = {
     base: { iss: 'stytch.com/project-live-example', aud: ['project-live-example'], sub: 'u1' },
     accepted: {
       'an access token': { scope, client_id: 'connected-app-1' },
+      "a default domain's": {
+        scope,
+        client_id: 'connected-app-1',
+        iss: 'https://example.customers.stytch.com',
+      },
       "a custom domain's": { scope, client_id: 'connected-app-1', iss: LOGIN },
     },
     refused: {
@@ -46,13 +51,23 @@ export const ISSUERS = {
       'a machine token': [{ scp: scopes, cid: 'app', sub: 'app' }, NO_USER],
     },
   },
+  'Okta by introspection': {
+    introspection: 'https://example.okta.com/oauth2/default/v1/introspect',
+    base: { iss: 'https://example.okta.com/oauth2/default', token_type: 'Bearer', scope, client_id: 'app' },
+    accepted: { 'an access token': { aud: 'api://default', sub: 'jane@example.com', uid: 'u1' } },
+    refused: {
+      'a refresh token': [{ sub: 'jane@example.com', uid: 'u1' }, AUDIENCE],
+      'an ID token': [{ aud: 'app', sub: 'u1', uid: 'u1' }, AUDIENCE],
+      'a machine token': [{ aud: 'api://default', sub: 'app' }, NO_USER],
+    },
+  },
   Keycloak: {
     hasEncryptionKey: true,
     header: { typ: 'JWT' },
     base: { iss: `${LOGIN}/realms/main`, sub: 'u1', azp: 'app', scope },
     accepted: {
       'an access token': { typ: 'Bearer', preferred_username: 'jane' },
-      'an RFC 9068 one': { typ: 'Bearer', aud: 'account', header: { typ: 'at+jwt' } },
+      'an RFC 9068 one': { typ: 'Bearer', aud: 'account', auth_time: 1704164645, header: { typ: 'at+jwt' } },
     },
     refused: {
       ...Object.fromEntries(
@@ -60,6 +75,12 @@ export const ISSUERS = {
       ),
       'a DPoP token without a proof': [{ typ: 'DPoP', cnf: { jkt: 'x' } }, /bound to a DPoP key/],
       'a service account': [{ typ: 'Bearer', preferred_username: 'service-account-app' }, /isActive/],
+      'a service account without a name': [{ typ: 'Bearer' }, /isActive/],
+      'a service account with a host': [
+        { typ: 'Bearer', clientHost: '192.0.2.1', auth_time: 1704164645 },
+        /isActive/,
+      ],
+      'a lightweight token': [{ typ: 'Bearer', sub: undefined, sid: 's1' }, /lightweight/],
     },
   },
   'Amazon Cognito': {
@@ -124,6 +145,16 @@ export const ISSUERS = {
       'a logout token': [{ sub: 'u1', aud: 'app', header: { typ: 'logout+jwt' } }, /typ is `logout/],
     },
   },
+  'Duende by introspection': {
+    introspection: `${LOGIN}/connect/introspect`,
+    base: { iss: LOGIN, client_id: 'app', scope: 'my-api.profile' },
+    accepted: { 'an access token': { sub: 'u1', aud: 'my-api' } },
+    refused: {
+      'a refresh token': [{ sub: 'u1' }, AUDIENCE],
+      'an ID token': [INACTIVE, /not active/],
+      'a machine token': [{ aud: 'my-api' }, NO_USER],
+    },
+  },
   'Spring Authorization Server': {
     base: { iss: LOGIN, aud: 'my-app', sub: 'u1' },
     accepted: { 'an access token': { scope: scopes } },
@@ -170,6 +201,46 @@ export const ISSUERS = {
     refused: {
       'an ID token': [{ aud: 'app', header: { typ: undefined } }, AUDIENCE],
       'a machine token': [{ scope, client_id: 'app', sub: 'app' }, MACHINE],
+    },
+  },
+  Authentik: {
+    header: { typ: 'JWT' },
+    base: { iss: 'https://authentik.example.com/application/o/my-app/', aud: 'my-client-id', sub: 'u1' },
+    accepted: { 'an access token': { scope, azp: 'my-client-id', uid: 'random' } },
+    refused: {
+      'an ID token': [{}, ID_TOKEN],
+      'an ID token with a mapped scope': [{ scope }, /isActive/],
+      'a refresh token': [{ opaque: true }, /not a JWT/],
+    },
+  },
+  FusionAuth: {
+    header: { typ: 'JWT' },
+    base: { iss: LOGIN, aud: 'my-application-id', sub: 'u1', applicationId: 'my-application-id', tid: 't1' },
+    accepted: { 'an access token': { scope, authenticationType: 'PASSWORD' } },
+    refused: {
+      'an ID token': [{ scope, at_hash: 'h' }, ID_TOKEN],
+      "the login API's JWT": [{}, /no scope/],
+      'a refresh token': [{ opaque: true }, /not a JWT/],
+    },
+  },
+  'django-oauth-toolkit': {
+    issuer: `${LOGIN}/o`,
+    introspection: `${LOGIN}/o/introspect/`,
+    base: { scope, client_id: 'app' },
+    accepted: { 'an access token': { username: 'jane' } },
+    refused: {
+      'a refresh token': [INACTIVE, /not active/],
+      'a machine token': [{}, NO_USER],
+      "a deleted user's": [{ username: 'gone' }, NO_USER],
+    },
+  },
+  Dex: {
+    base: { iss: 'https://dex.example.com', aud: 'my-app', sub: 'u1', at_hash: 'h' },
+    accepted: { 'an access token': { name: 'Jane', email: 'jane@example.com' } },
+    refused: {
+      "a login's ID token": [{ c_hash: 'h' }, ID_TOKEN],
+      "another client's": [{ aud: 'other' }, AUDIENCE],
+      'a refresh token': [{ opaque: true }, /not a JWT/],
     },
   },
 };

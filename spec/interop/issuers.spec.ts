@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { createIntrospectionVerifier, createJwtVerifier, DEFAULT_SCOPES } from '../../lib';
-import { codeIn, sectionsOf } from '../support/docs';
-import { JANE, JANE_CLAIMS, key as rsa, mount } from '../support/endpoint';
-import { json, keySet, remoteServer } from '../support/remote';
+import { sectionsOf } from '../support/docs';
+import { JANE, JANE_CLAIMS, key as rsa } from '../support/endpoint';
+import { hosted, json, keySet } from '../support/remote';
+import { samplesOf } from '../support/samples';
 import { makeKey, now, signJson } from '../support/tokens';
 import { ISSUERS } from './issuer-shapes';
 
@@ -10,58 +10,63 @@ const RECIPES = sectionsOf('docs/issuers.md');
 const keys = { RS256: rsa, EdDSA: makeKey('EdDSA') };
 const encryptionKey = { ...makeKey('RS256').jwk, use: 'enc', alg: 'RSA-OAEP' };
 
-/** A hosted URL's place on the loopback server that stands in for it. */
-const pathOf = (url) => `/${url.replace('https://', '')}`;
+const names = {
+  // It finds anyone, so that no refusal is an accident of the lookup.
+  findUser: (sub) => (sub === 'unknown' ? null : JANE),
+  users: { findByUsername: async (username) => (username === 'jane' ? { id: 'u1' } : null) },
+  clientId: 'userinfo',
+  clientSecret: 'a+b/c=',
+};
 
-/** Runs a recipe as it is written, and returns the options that it gives the router. */
-function optionsOf(recipe, fetch) {
-  let options;
-  const names = {
-    createUserInfoRouter: (given) => (options = given),
-    createJwtVerifier: (given) => createJwtVerifier({ ...given, fetch }),
-    createIntrospectionVerifier: (given) => createIntrospectionVerifier({ ...given, fetch }),
-    // It finds anyone, so that no refusal is an accident of the lookup.
-    findUser: (sub) => (sub === 'unknown' ? null : JANE),
-    ...{ DEFAULT_SCOPES, clientId: 'userinfo', clientSecret: 'secret' },
-  };
-  new Function(...Object.keys(names), codeIn(recipe)[0])(...Object.values(names));
-  return options;
-}
-
-async function present(name, { header, ...claims }) {
+async function present(serve, name, { header, opaque, ...claims }) {
   const { alg = 'RS256', base, introspection, jwksUri, ...shape } = ISSUERS[name];
   const { jwk, kid, privateKey } = keys[alg];
   const payload = { ...base, iat: now(), exp: now() + 300, ...claims };
-  const origin = base.iss.replace(/\/$/, '');
-  const metadata = { issuer: base.iss, jwks_uri: `${origin}/keys`, introspection_endpoint: introspection };
+  const { iss = shape.issuer } = base;
+  const origin = iss.replace(/\/$/, '');
+  const metadata = { issuer: iss, jwks_uri: `${origin}/keys`, introspection_endpoint: introspection };
 
-  const { url, routes } = await remoteServer({
-    [pathOf(jwksUri ?? metadata.jwks_uri)]: keySet(...(shape.hasEncryptionKey ? [encryptionKey] : []), {
+  const { hits } = await hosted({
+    [jwksUri ?? metadata.jwks_uri]: keySet(...(shape.hasEncryptionKey ? [encryptionKey] : []), {
       ...jwk,
       ...shape.jwk,
     }),
-    [pathOf(`${origin}/.well-known/openid-configuration`)]: json(metadata),
+    [`${origin}/.well-known/openid-configuration`]: json(metadata),
+    [introspection]: json(claims.active === false ? claims : { active: true, ...payload }),
   });
-  if (introspection)
-    routes[pathOf(introspection)] = json(claims.active === false ? claims : { active: true, ...payload });
 
-  const options = optionsOf(RECIPES[name], (hosted, init) => fetch(url + pathOf(hosted), init));
-  const { call, reason } = await mount({ ...options, envelope: false });
-  const token = introspection
-    ? 'opaque'
-    : await signJson(payload, { alg, kid, ...shape.header, ...header }, privateKey);
-  return { ...(await call({ token })), reason: reason() };
+  const { call, reason } = await serve(name, { names });
+  const token =
+    introspection || opaque
+      ? 'opaque'
+      : await signJson(payload, { alg, kid, ...shape.header, ...header }, privateKey);
+  return { ...(await call({ token })), reason: reason(), hits };
 }
 
 it('has tokens for every recipe', () => expect(Object.keys(ISSUERS)).toEqual(Object.keys(RECIPES)));
 
-describe.each(Object.entries(ISSUERS))('the recipe for %s', (name, { accepted, refused }) => {
-  it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
-    const { json, reason } = await present(name, claims);
-    expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
+samplesOf('docs/issuers.md', (serve) => {
+  describe.each(Object.entries(ISSUERS))('the recipe for %s', (name, { accepted, refused }) => {
+    it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
+      const { json, reason } = await present(serve, name, claims);
+      expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
+    });
+
+    it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
+      expect(await present(serve, name, claims)).toMatchObject({
+        status,
+        reason: expect.stringMatching(reason),
+      });
+    });
   });
 
-  it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
-    expect(await present(name, claims)).toMatchObject({ status, reason: expect.stringMatching(reason) });
+  it("answers Hydra's pairwise client with its ID token's sub, and sends the proxy's credentials as they are", async () => {
+    const { json, hits } = await present(serve, 'Ory Hydra', { obfuscated_subject: 'pairwise' });
+    expect(json).toEqual({ ...JANE_CLAIMS, sub: 'pairwise' });
+    expect(hits[0].headers.authorization).toBe(`Basic ${btoa('userinfo:a+b/c=')}`);
+  });
+
+  it('releases for Dex only what its token shows to be granted', async () => {
+    expect((await present(serve, 'Dex', {})).json).toEqual({ sub: 'u1' });
   });
 });

@@ -98,3 +98,44 @@ it.each([
     cause: { message: expect.stringMatching(/signature/) },
   });
 });
+
+it.each([
+  ['RS256', rsa, { issuer }],
+  ['PS256', rsa, { issuer }],
+  ['ES256', ec, { endpoint: `${issuer}/token/introspection` }],
+])('authenticates introspection by private_key_jwt with %s', async (algorithm, key, where) => {
+  const statusesWith = async ({ pem }) => {
+    const credentials = {
+      clientId: 'keyed',
+      authMethod: 'private_key_jwt',
+      privateKey: pem.privateKey,
+      keyId: key.kid,
+      algorithm,
+    };
+    const { config, call } = await setUp({
+      verifyToken: createIntrospectionVerifier({ ...where, ...credentials }),
+    });
+    const { access_token, refresh_token } = await signIn(config);
+    const answers = await Promise.all([access_token, refresh_token].map((token) => call({ token })));
+    return answers.map(({ status }) => status);
+  };
+  expect(await statusesWith(key)).toEqual([200, 401]);
+  expect(await statusesWith(makeKey(algorithm))).toEqual([503, 503]);
+});
+
+it.each([-3600, 3600])(
+  'with nonces, openid-client needs one retry when its clock is %i s off',
+  async (skew) => {
+    const { config, url, events } = await setUp({
+      verifyToken: byIntrospection(),
+      dpop: { nonceSecret: 's'.repeat(32) },
+    });
+    const keyPair = await client.randomDPoPKeyPair();
+    const { access_token } = await signIn(config, {}, { DPoP: client.getDPoPHandle(config, keyPair) });
+    const skewed = await configureClient(issuer, url, { [client.clockSkew]: skew });
+    const DPoP = client.getDPoPHandle(skewed, keyPair);
+    for (let count = 0; count < 2; count++)
+      expect(await client.fetchUserInfo(skewed, access_token, 'u1', { DPoP })).toMatchObject(JANE_CLAIMS);
+    expect(events.map(({ error }) => error)).toEqual(['use_dpop_nonce', undefined, undefined]);
+  },
+);

@@ -57,15 +57,19 @@ it('is clean under publint and attw', async () => {
   expect(await run(tool('attw'), [tarball])).toContain('No problems found');
 });
 
-describe.each([4, 5])('installed from its tarball beside Express %i', (major) => {
+describe.each([
+  [4, 20],
+  [5, 26],
+])('installed from its tarball, without scripts, beside Express %i and @types/node %i', (major, types) => {
   let cwd;
   beforeAll(async () => {
     cwd = await install(
       `express${major}`,
+      '--ignore-scripts',
       tarball,
       `express@${major}`,
       `@types/express@${major}`,
-      '@types/node@20',
+      `@types/node@${types}`,
       'jose@6',
     );
   });
@@ -85,10 +89,18 @@ describe.each([4, 5])('installed from its tarball beside Express %i', (major) =>
     expect(await run(tool('jest'), ['--no-colors'], { cwd })).toMatch(/2 passed, 2 total/);
   });
 
+  it('works in an esbuild bundle, away from node_modules', async () => {
+    writeFileSync(join(cwd, 'app.js'), `${REQUIRE}${READ_CLAIMS} readClaims().then(console.log)`);
+    const bundle = join(scratch, `bundle${major}.js`);
+    await run(tool('esbuild'), ['app.js', '--bundle', '--platform=node', `--outfile=${bundle}`], { cwd });
+    expect(await node(scratch, bundle)).toBe(`${CLAIMS}\n`);
+  });
+
   it("takes a user's own types without a cast", async () => {
-    cpSync(join(ROOT, 'spec/package/consumer.mts'), join(cwd, 'consumer.mts'));
+    const files = ['consumer.mts', 'typed-tables.mts'];
+    for (const file of files) cpSync(join(ROOT, 'spec/package', file), join(cwd, file));
     const flags = '--noEmit --strict --exactOptionalPropertyTypes --module node16 --types node'.split(' ');
-    expect(await run(tool('tsc'), [...flags, 'consumer.mts'], { cwd })).toBe('');
+    expect(await run(tool('tsc'), [...flags, ...files], { cwd })).toBe('');
   });
 
   it('ships the OpenAPI description, and no source or specs', () => {
@@ -100,9 +112,10 @@ describe.each([4, 5])('installed from its tarball beside Express %i', (major) =>
   it('exports the public names and no others', async () => {
     const namesOf = async (entry) =>
       (await node(cwd, '-p', `Object.keys(require('${entry}')).join()`)).trim().split(',').sort();
-    const mapper = ['DEFAULT_SCOPES', 'OIDC_SCOPES', 'mapScopesToClaims'];
+    const mapper = ['COMMON_FIELDS', 'DEFAULT_SCOPES', 'OIDC_SCOPES', 'mapScopesToClaims'];
     const factories = [
       'createUserInfoRouter',
+      'createProjectResolver',
       'createJwtVerifier',
       'createIntrospectionVerifier',
       'createJwtSigner',
@@ -121,6 +134,24 @@ describe.each([4, 5])('installed from its tarball beside Express %i', (major) =>
       asked.filter((id) => !id.startsWith('./')).join()`;
     expect(await node(cwd, '-p', script)).toBe(`${NAME}/mapper\n`);
   });
+});
+
+it.each(['pnpm@10', 'yarn@1'])('is installed from its tarball by %s', async (manager) => {
+  const cwd = await install(manager);
+  const registry = (await run('npm', ['config', 'get', 'registry'])).trim();
+  const add = [
+    manager.split('@')[0],
+    'add',
+    tarball,
+    'express',
+    '--ignore-scripts',
+    `--registry=${registry}`,
+  ];
+  await run('npx', ['-y', '-p', manager, ...add], {
+    cwd,
+    env: { YARN_REGISTRY: registry, YARN_CACHE_FOLDER: join(cwd, '.cache') },
+  });
+  expect(await serve(cwd, 'commonjs', REQUIRE)).toBe(`${CLAIMS}\n`);
 });
 
 it('builds itself when it is installed from a git URL', async () => {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { setTimeout } from 'node:timers/promises';
 import express from 'express';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
@@ -13,13 +14,16 @@ import { AUDIENCE, makeKey } from '../support/tokens';
 const { DATABASE_URL, REDIS_URL, SERVICE_CONTROL } = process.env;
 if (!DATABASE_URL || !REDIS_URL) throw new Error('Set DATABASE_URL and REDIS_URL, or run .ci/with-services.');
 
-const PUBLIC_ORIGIN = 'https://userinfo.example';
+const HOST = 'userinfo.example';
+const PUBLIC_URL = `https://${HOST}/auth`;
+const TTL_MS = 1000;
 const JANE = '9007199254740993';
 const schema = `userinfo_${randomUUID().slice(0, 8)}`;
 const key = makeKey('RS256');
 const holder = await dpopClient();
 const services = {};
 let issuer, instances;
+let keyFetches = 0;
 
 /** Services that SERVICE_CONTROL owns are really stopped. Anyone else's are only cut off, by a relay. */
 async function control(name, url, defaultPort) {
@@ -44,7 +48,7 @@ async function sql(text, values) {
 
 async function startInstance(TZ) {
   const instance = launchScript('examples/production/server.mts', {
-    ...{ TZ, PORT: '0', HOST: '127.0.0.1', ISSUER: issuer.url, AUDIENCE, PUBLIC_ORIGIN },
+    ...{ TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
     ...{
       DATABASE_URL: services.postgres.url,
       REDIS_URL: services.redis.url,
@@ -53,7 +57,9 @@ async function startInstance(TZ) {
   });
   const [, port] = await instance.printed(/"port":(\d+)/);
   await instance.printed(/redis_ready/);
-  return Object.assign(instance, { call: (init) => request(`http://127.0.0.1:${port}`, init) });
+  const call = (init) =>
+    request(`http://127.0.0.1:${port}`, { ...init, headers: { host: HOST, ...init.headers } });
+  return Object.assign(instance, { call });
 }
 
 const sign = (claims) =>
@@ -67,7 +73,7 @@ const sign = (claims) =>
 
 async function proven() {
   const token = await sign({ cnf: { jkt: holder.jkt } });
-  return withProof(token, await holder.prove(token, `${PUBLIC_ORIGIN}/oauth2/userinfo`));
+  return withProof(token, await holder.prove(token, `${PUBLIC_URL}/oauth2/userinfo`));
 }
 
 const atBoth = (make) => Promise.all(instances.map(async ({ call }) => (await call(await make())).json));
@@ -78,16 +84,18 @@ beforeAll(async () => {
     .get('/.well-known/openid-configuration', (req, res) =>
       res.json({ issuer: issuer.url, jwks_uri: `${issuer.url}/jwks` }),
     )
-    .get('/jwks', (req, res) => res.json({ keys: [key.jwk] }));
+    .get('/jwks', (req, res) => (keyFetches++, res.json({ keys: [key.jwk] })));
   issuer = await start(createServer(app));
   await sql(`CREATE SCHEMA ${schema}`);
   await sql(readFileSync(`${ROOT}/examples/production/schema.sql`, 'utf8'));
   await sql(`
-    INSERT INTO clients (id) VALUES ('app'), ('retired');
+    INSERT INTO projects VALUES ('main', '${issuer.url}', '${AUDIENCE}');
+    INSERT INTO domains VALUES ('${HOST}', 'main');
+    INSERT INTO clients VALUES ('main', 'app'), ('main', 'retired');
     INSERT INTO users VALUES
-      (${JANE}, 'Jane Doe', 'jane@example.com', true, '1990-03-04', 12345, '2024-01-02 08:34:05.9+05:30', false),
-      (2, NULL, 'new@example.com', false, NULL, NULL, '2024-01-02 03:04:05Z', false),
-      (3, 'Disabled', NULL, NULL, NULL, NULL, now(), true)`);
+      ('main', ${JANE}, 'Jane Doe', 'jane@example.com', true, '1990-03-04', 12345, '2024-01-02 08:34:05.9+05:30', false),
+      ('main', 2, NULL, 'new@example.com', false, NULL, NULL, '2024-01-02 03:04:05Z', false),
+      ('main', 3, 'Disabled', NULL, NULL, NULL, NULL, now(), true)`);
   services.postgres = await control('postgres', DATABASE_URL, 5432);
   services.redis = await control('redis', REDIS_URL, 6379);
   instances = await Promise.all(['Pacific/Auckland', 'America/Los_Angeles'].map(startInstance));
@@ -126,12 +134,64 @@ it.each([
     { client_id: 'retired' },
     "UPDATE clients SET active = false WHERE id = 'retired'",
   ],
-  ['a revoked token', { jti: 'stolen' }, "INSERT INTO revoked_tokens VALUES ('stolen', now() + '1 hour')"],
+  [
+    'a revoked token',
+    { jti: 'stolen' },
+    "INSERT INTO revoked_tokens VALUES ('main', 'stolen', now() + '1 hour')",
+  ],
 ])('refuses %s at both instances on its next request', async (_, claims, change) => {
   const token = await sign(claims);
   expect(await statuses(() => ({ token }))).toEqual([200, 200]);
   await sql(change);
   expect(await statuses(() => ({ token }))).toEqual([401, 401]);
+});
+
+it('serves a new project, follows its change and its deletion within the TTL, and keeps its keys until then', async () => {
+  const token = await sign({ aud: 'shop' });
+  const ways = [{ path: '/v1/public/shop/oauth2/userinfo' }, { headers: { host: 'shop.example' } }];
+  const everywhere = async (sent = token) => [
+    ...new Set((await Promise.all(ways.map((way) => statuses(() => ({ ...way, token: sent }))))).flat()),
+  ];
+  const afterTtl = async (change) => (await sql(change), setTimeout(TTL_MS + 10));
+  expect(await everywhere()).toEqual([404]);
+
+  await afterTtl(`
+    INSERT INTO projects VALUES ('shop', '${issuer.url}', 'shop');
+    INSERT INTO domains VALUES ('shop.example', 'shop');
+    INSERT INTO clients VALUES ('shop', 'app');
+    INSERT INTO users (project_id, id, name) VALUES ('shop', ${JANE}, 'Another Jane')`);
+  expect(await everywhere()).toEqual([200]);
+  expect((await instances[0].call({ ...ways[0], token })).json.name).toBe('Another Jane');
+  expect([await everywhere(await sign()), await statuses(() => ({ token }))]).toEqual([[401], [401, 401]]);
+
+  const bound = await sign({ aud: 'shop', cnf: { jkt: holder.jkt } });
+  const provenFor = (htu, { path, headers }) =>
+    statuses(async () => ({ path, ...withProof(bound, await holder.prove(bound, htu), headers) }));
+  expect(
+    await provenFor(PUBLIC_URL + ways[0].path, { ...ways[0], headers: { host: 'any.example' } }),
+  ).toEqual([200, 200]);
+  expect(await provenFor('https://shop.example/auth/oauth2/userinfo', ways[1])).toEqual([200, 200]);
+
+  const fetched = keyFetches;
+  await afterTtl("UPDATE projects SET audience = audience WHERE id = 'shop'");
+  expect([await everywhere(), keyFetches]).toEqual([[200], fetched]);
+
+  await afterTtl("UPDATE projects SET audience = 'store' WHERE id = 'shop'");
+  expect([await everywhere(), await everywhere(await sign({ aud: 'store' }))]).toEqual([[401], [200]]);
+
+  await afterTtl("DELETE FROM projects WHERE id = 'shop'");
+  expect(await everywhere()).toEqual([404]);
+});
+
+it('claims a key once, and for a time, on node-redis 4 too', async () => {
+  vi.doMock('redis', () => import('redis4'));
+  const log = vi.spyOn(console, 'log').mockImplementation(() => {});
+  const store = (await import('../../examples/production/redis.mts')).connectRedis(REDIS_URL);
+  await vi.waitFor(() => expect(log).toHaveBeenCalledWith(expect.stringContaining('redis_ready')), 10_000);
+  const name = randomUUID();
+  expect([await store.claim(name, 1), await store.claim(name, 1)]).toEqual([true, false]);
+  await vi.waitFor(async () => expect(await store.claim(name, 1)).toBe(true), 10_000);
+  await store.close();
 });
 
 it('refuses at one instance a proof that was used at the other, even at the same moment', async () => {

@@ -23,6 +23,13 @@ export async function startProvider(keys) {
         grant_types: ['authorization_code', 'refresh_token', 'client_credentials'],
       },
       { client_id: 'userinfo', client_secret: SECRET, grant_types: [], response_types: [] },
+      {
+        client_id: 'keyed',
+        token_endpoint_auth_method: 'private_key_jwt',
+        jwks: { keys: keys.map(({ jwk }) => jwk) },
+        grant_types: [],
+        response_types: [],
+      },
     ],
     claims: { profile: ['name'], email: ['email'] },
     findAccount: (ctx, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),

@@ -1,0 +1,72 @@
+// What the samples in docs/ take for granted: the library's exports, and the rest of the reader's app.
+/* eslint-disable @typescript-eslint/no-explicit-any -- a field table without a row's type takes any row */
+type Library = typeof import('express-oidc-userinfo');
+type ProjectOptions = import('express-oidc-userinfo').ProjectOptions;
+type FindUserContext = import('express-oidc-userinfo').FindUserContext;
+type FieldTable<Row = any, Custom extends string = string> = import('express-oidc-userinfo').FieldTable<
+  Row,
+  Custom
+>;
+declare const createUserInfoRouter: Library['createUserInfoRouter'];
+declare const createProjectResolver: Library['createProjectResolver'];
+declare const createJwtVerifier: Library['createJwtVerifier'];
+declare const createIntrospectionVerifier: Library['createIntrospectionVerifier'];
+declare const createJwtSigner: Library['createJwtSigner'];
+declare const InvalidTokenError: Library['InvalidTokenError'];
+declare const UnavailableError: Library['UnavailableError'];
+declare const DEFAULT_SCOPES: Library['DEFAULT_SCOPES'];
+declare const COMMON_FIELDS: Library['COMMON_FIELDS'];
+
+declare const app: import('express').Express;
+declare const verifyToken: ProjectOptions['verifyToken'], findUser: ProjectOptions['findUser'];
+declare const replayStore: import('express-oidc-userinfo').ReplayStore;
+declare const privateKey: import('node:crypto').KeyObject, publicKey: import('node:crypto').KeyObject;
+declare const clientId: string,
+  clientSecret: string,
+  pairwiseSecret: string,
+  nonceSecret: string,
+  scimToken: string;
+declare const serverCertificate: { cert: string; key: string };
+declare const sectorOf: (clientId: string | undefined) => string;
+declare const consents: { grantedClaims(sub: string, clientId: string | undefined): Promise<string[]> };
+declare const clients: { isActive(clientId: string | undefined): Promise<boolean> };
+declare const revoked: { has(jti: string): Promise<boolean> };
+
+interface User {
+  id: number;
+  login: string;
+  displayName: string | null;
+  firstName: string | null;
+  email: string;
+  confirmedAt: Date | null;
+  disabled: boolean;
+  teams: { id: string }[];
+}
+type Lookup<Row> = (...keys: string[]) => Promise<Row | null>;
+declare const users: Record<'findById' | 'findByUsername' | 'findInProject', Lookup<User>>;
+declare const projects: Record<'byId' | 'byDomain', Lookup<{ id: string; issuer: string; tenantId: string }>>;
+declare class AppModule {}
+declare class UsersService {
+  findById: Lookup<User>;
+}
+
+declare const stytch: import('stytch').Client, stytchB2B: import('stytch').B2BClient;
+declare const pool: import('pg').Pool;
+declare const adapter: { getUser: Lookup<object> };
+declare const auth: {
+  $context: Promise<{ internalAdapter: { findUserById: Lookup<{ banned?: boolean | null }> } }>;
+};
+declare const prisma: { user: { findUnique(query: object): Promise<User | null> } };
+declare const clerkClient: { users: { getUser(id: string): Promise<{ banned: boolean; locked: boolean }> } };
+declare const firebaseAuth: { getUser(id: string): Promise<{ disabled: boolean }> };
+declare const supabase: {
+  auth: {
+    admin: {
+      getUserById(id: string): Promise<{
+        data: { user: { deleted_at?: string; banned_until?: string } | null };
+        error: { status?: number } | null;
+      }>;
+    };
+  };
+};
+declare const ldap: { search(base: string, options: object): Promise<{ searchEntries: object[] }> };

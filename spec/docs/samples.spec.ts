@@ -1,0 +1,351 @@
+import { createHmac } from 'node:crypto';
+import { createServer } from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
+import express from 'express';
+import { CompactEncrypt, jwtVerify } from 'jose';
+import * as undici from 'undici';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { makeCertificate } from '../support/certificates';
+import { readPage } from '../support/docs';
+import { dpopClient, sha256, withProof } from '../support/dpop';
+import { JANE_CLAIMS, key } from '../support/endpoint';
+import { listen, request } from '../support/http';
+import { discoverable, hosted, json, keySet, remoteServer } from '../support/remote';
+import { samplesOf } from '../support/samples';
+import { accessClaims, ISSUER, makeKey } from '../support/tokens';
+
+const token = await key.sign();
+const { privateKey, publicKey } = key;
+const usersOf = (row) => ({ users: { findById: async () => row } });
+const statusOf = async ({ call }, claims) => (await call({ token: await key.sign(claims) })).status;
+
+samplesOf('README.md', (serve) => {
+  it('the README sends the response that it shows', async () => {
+    await hosted(discoverable(ISSUER, key));
+    const row = {
+      id: 'u1',
+      firstName: 'Jane',
+      email: 'jane@example.com',
+      emailVerified: true,
+      passwordHash: 'x',
+    };
+    const { call } = await serve('express-oidc-userinfo', {
+      names: usersOf(row),
+      // The spec listens for it, on loopback.
+      modules: { express: () => Object.assign(express(), { listen() {} }) },
+      options: { envelope: true },
+    });
+    const { text } = await call({ token });
+    expect(readPage('README.md')).toContain(text.replace(/(?<=live-)[\w-]+/, '…'));
+  });
+});
+
+samplesOf('docs/claims.md', (serve) => {
+  const row = {
+    login: 'jane',
+    firstName: 'Jane',
+    email: 'j@example.com',
+    disabled: false,
+    teams: [{ id: 't', key: 'x' }],
+  };
+  const claims = { sub: 'u1', given_name: 'Jane', email: 'j@example.com' };
+
+  it.each([
+    [new Date(), true],
+    [null, undefined],
+    [undefined, undefined],
+  ])('a confirmedAt of %o gives the flag %s', async (confirmedAt, email_verified) => {
+    const token = await key.sign({ scope: 'openid profile email groups' });
+    const byTable = await serve('Fields', { names: { findUser: () => ({ ...row, confirmedAt }) } });
+    expect((await byTable.call({ token })).json).toEqual({
+      ...claims,
+      email_verified,
+      name: 'jane',
+      groups: ['t'],
+    });
+    const byHand = await serve('Mapping by hand', { names: usersOf({ ...row, confirmedAt }) });
+    expect((await byHand.call({ token })).json).toEqual({ ...claims, email_verified });
+  });
+
+  it.each([null, { ...row, disabled: true }, { ...row, disabled: undefined }])(
+    'the lookup refuses user %#',
+    async (user) => {
+      expect(await statusOf(await serve('Mapping by hand', { names: usersOf(user) }))).toBe(401);
+    },
+  );
+
+  it('releases single claims', async () => {
+    const { call } = await serve('Single claims', {
+      names: { consents: { grantedClaims: () => ['name', 'password_hash'] } },
+    });
+    expect((await call({ token: await key.sign({ scope: 'openid' }) })).json).toEqual({
+      sub: 'u1',
+      name: 'Jane Doe',
+    });
+  });
+
+  it('the mapper returns what the comment shows', async () => {
+    const edit = (code) =>
+      code.replace('\nmapScopes', '\nconst result = mapScopes').replace('// {', 'const shown = {');
+    const { declared } = await serve('The mapper', { edit });
+    expect(declared.result).toEqual(declared.shown);
+  });
+});
+
+samplesOf('docs/errors.md', (serve) => {
+  it('a store that is down gives 503', async () => {
+    const users = { findById: () => Promise.reject(new Error('down')) };
+    expect(await statusOf(await serve('Failing from a hook', { names: { users } }))).toBe(503);
+  });
+});
+
+samplesOf('docs/security.md', (serve) => {
+  it.each([
+    [{ jti: 'good' }, 200],
+    [{ jti: 'stolen' }, 401],
+    [{ jti: 'good', client_id: 'retired' }, 401],
+    [{}, 401],
+  ])('the revocation check answers %j with %i', async (claims, status) => {
+    const names = { clients: { isActive: (id) => id === 'app' }, revoked: new Set(['stolen']) };
+    expect(await statusOf(await serve('Revocation', { names }), claims)).toBe(status);
+  });
+});
+
+samplesOf('docs/responses.md', (serve) => {
+  it('signs for the chosen client only', async () => {
+    const { call } = await serve('Signed responses', { names: { privateKey } });
+    const { text } = await call({ token: await key.sign({ client_id: 'bank' }) });
+    expect((await jwtVerify(text, publicKey, { audience: 'bank' })).payload).toMatchObject(JANE_CLAIMS);
+    expect((await call({ token })).json).toEqual(JANE_CLAIMS);
+  });
+
+  it('answers with a pairwise subject', async () => {
+    const { call } = await serve('Pairwise subjects', {
+      names: { pairwiseSecret: 's', sectorOf: (id) => `${id}.example` },
+    });
+    expect((await call({ token })).json.sub).toBe(
+      createHmac('sha256', 's').update('app.example u1').digest('base64url'),
+    );
+  });
+});
+
+samplesOf('docs/testing.md', (serve) => {
+  it("the mapper's test passes, and fails for another row", async () => {
+    const heading = 'Your records, with the mapper';
+    await serve(heading);
+    await expect(serve(heading, { edit: (code) => code.replace('id: 7', 'id: 8') })).rejects.toThrow(
+      /deep-equal/,
+    );
+  });
+
+  it('the supertest example passes, and fails for another user', async () => {
+    const heading = 'Your endpoint, with the test issuer';
+    await serve(heading);
+    await expect(serve(heading, { names: { findUser: () => null } })).rejects.toThrow(/expected 200/);
+  });
+});
+
+samplesOf('docs/verifiers.md', (serve) => {
+  const client = { clientId: 'userinfo', clientSecret: 'secret', privateKey };
+
+  it("keeps two issuers' keys apart", async () => {
+    const old = makeKey();
+    await hosted({ ...discoverable(ISSUER, key), 'https://old.example.com/keys': keySet(old) });
+    const sample = await serve('createJwtVerifier');
+    expect((await sample.call({ token: await old.sign({ iss: 'legacy' }) })).status).toBe(200);
+    expect([await statusOf(sample), await statusOf(sample, { iss: 'legacy' })]).toEqual([200, 401]);
+  });
+
+  it.each(['createIntrospectionVerifier', 'A private key in place of a secret'])(
+    '%s asks the issuer',
+    async (heading) => {
+      await hosted({
+        [`${ISSUER}/.well-known/openid-configuration`]: json({
+          issuer: ISSUER,
+          introspection_endpoint: `${ISSUER}/ask`,
+        }),
+        [`${ISSUER}/ask`]: json(accessClaims({ active: true, token_type: 'Bearer' })),
+      });
+      expect((await (await serve(heading, { names: client })).call({ token: 'opaque' })).json).toEqual(
+        JANE_CLAIMS,
+      );
+    },
+  );
+
+  it('fetches keys through the proxy', async () => {
+    const { url, routes } = await remoteServer({ '/keys': keySet(key) });
+    routes['/.well-known/openid-configuration'] = json({ issuer: url, jwks_uri: `${url}/keys` });
+    const { host, port } = new URL(url);
+    const tunnels = [];
+    const proxy = await listen(
+      createServer().on('connect', (req, near) => {
+        tunnels.push(req.url);
+        onTestFinished(() => void near.destroy());
+        near.write('HTTP/1.1 200 OK\r\n\r\n');
+        near.pipe(net.connect(Number(port), '127.0.0.1')).pipe(near);
+      }),
+    );
+    for (const [name, value] of Object.entries({ http_proxy: proxy.url, no_proxy: '' }))
+      vi.stubEnv(name, value);
+    const sample = await serve('An outbound proxy', {
+      edit: (code) => code.replace(ISSUER, url),
+      modules: { undici },
+    });
+    expect(await statusOf(sample, { iss: url })).toBe(200);
+    expect(new Set(tunnels)).toEqual(new Set([host]));
+  });
+
+  it('takes an encrypted token only if the JWT inside is signed', async () => {
+    await hosted(discoverable(ISSUER, key));
+    const { call } = await serve('An encrypted access token', { names: { privateKey } });
+    const encrypt = (text) =>
+      new CompactEncrypt(Buffer.from(text))
+        .setProtectedHeader({ alg: 'RSA-OAEP-256', enc: 'A256GCM' })
+        .encrypt(publicKey);
+    expect((await call({ token: await encrypt(token) })).json).toEqual(JANE_CLAIMS);
+    for (const bad of [
+      token,
+      await encrypt(JSON.stringify(accessClaims())),
+      await encrypt(await makeKey().sign()),
+    ])
+      expect((await call({ token: bad })).status).toBe(401);
+  });
+
+  it.each([
+    [{}, 200],
+    [{ exp: undefined }, 401],
+    [{ aud: undefined }, 401],
+  ])("a verifier of one's own answers %j with %i", async (claims, status) => {
+    expect(await statusOf(await serve('Your own verifier', { names: { publicKey } }), claims)).toBe(status);
+  });
+});
+
+const holder = await dpopClient();
+const bound = await key.sign({ cnf: { jkt: holder.jkt } });
+const [mine, other] = [makeCertificate('mine'), makeCertificate('other')];
+const certified = await key.sign({ cnf: { 'x5t#S256': sha256(mine.x509.raw) } });
+
+samplesOf('docs/bound-tokens.md', (serve) => {
+  const names = { replayStore: { claim: () => true }, nonceSecret: 's'.repeat(32) };
+
+  it.each([
+    ['/', undefined, '/oauth2/userinfo'],
+    ['/api', undefined, '/api/oauth2/userinfo'],
+    ['/userinfo', '/', '/userinfo'],
+    ['/userinfo', '/', '/userinfo/'],
+  ])('publicUrl is right at the mount %s with the path %s, for %s', async (prefix, path, called) => {
+    const { call } = await serve('The URL', { names, prefix, options: { path } });
+    const statusFor = async (htu, target) =>
+      (await call({ path: target, ...withProof(bound, await holder.prove(bound, htu)) })).status;
+    expect(await statusFor(`${ISSUER}/auth${called}`, `${called}?a=b`)).toBe(200);
+    expect(await statusFor(`${ISSUER}/auth${called}`, `http://other.example${called}`)).toBe(200);
+    expect(await statusFor(`${ISSUER}${called}`, called)).toBe(401);
+  });
+
+  it('asks for a nonce, and offers no RS256', async () => {
+    const { call, url } = await serve('Nonces', { names });
+    const send = async (nonce) =>
+      call(withProof(bound, await holder.prove(bound, `${url}/oauth2/userinfo`, { nonce })));
+    const { headers } = await send();
+    expect(headers['www-authenticate']).toContain('algs="PS256 ES256 EdDSA", error="use_dpop_nonce"');
+    expect((await send(headers['dpop-nonce'])).status).toBe(200);
+  });
+
+  it("reads the certificate from Node's own TLS", async () => {
+    let server;
+    const modules = {
+      'node:https': { createServer: (...args) => ((server = https.createServer(...args)), { listen() {} }) },
+    };
+    await serve('Mutual TLS', { names: { serverCertificate: other }, modules });
+    const { url } = await listen(server);
+    const statusWith = async ({ cert, key }) =>
+      (await request(url, { token: certified, cert, key, rejectUnauthorized: false })).status;
+    expect([await statusWith(mine), await statusWith(other), await statusWith({})]).toEqual([200, 401, 401]);
+  });
+
+  const base64 = ({ x509 }) => x509.raw.toString('base64');
+  it.each([
+    ['nginx', ({ cert }) => encodeURIComponent(cert)],
+    ['caddy', base64],
+    ['traefik', (leaf) => `${base64(leaf)},${base64(mine)}`],
+    ['traefik', (leaf) => encodeURIComponent(base64(leaf))],
+    [
+      'envoy',
+      ({ cert }) =>
+        `By=spiffe://a;Hash=0f;Cert="${encodeURIComponent(cert)}";URI=x;Cert="${encodeURIComponent(mine.cert)}"`,
+    ],
+    ['rfc9440', (leaf) => `:${base64(leaf)}:`],
+  ])('reads the certificate as %s sends it', async (format, write) => {
+    const { call } = await serve('Mutual TLS 2', {
+      edit: (code) => code.replace('formats.nginx', `formats.${format}`),
+    });
+    const statusWith = async (value) =>
+      (await call({ token: certified, headers: value && { 'x-client-cert': value } })).status;
+    expect(await Promise.all([write(mine), write(other), '%E0 junk', undefined].map(statusWith))).toEqual([
+      200, 401, 401, 401,
+    ]);
+  });
+});
+
+samplesOf('docs/projects.md', (serve) => {
+  const rows = ['a', 'b'].map((id) => ({
+    id,
+    issuer: ISSUER,
+    tenantId: `tenant-${id}`,
+    domain: `${id}.example`,
+  }));
+  const names = {
+    projects: {
+      byId: async (id) => rows.find((row) => row.id === id),
+      byDomain: async (domain) => rows.find((row) => row.domain === domain),
+    },
+    users: { findInProject: (id) => ({ firstName: `Jane of ${id}` }) },
+  };
+  const at = async ({ call }, id, signed) => {
+    const { json } = await call({ path: `/v1/public/${id}/oauth2/userinfo`, token: await signed });
+    return json.given_name ?? json.error;
+  };
+
+  it.each([
+    ['Projects from a database', 4],
+    ['One issuer for many projects', 2],
+  ])('%s keeps projects apart, with %i fetches', async (heading, fetches) => {
+    const { hits } = await hosted(discoverable(ISSUER, key));
+    const sample = await serve(heading, { names });
+    for (const [id, aud, result] of [
+      ['a', 'a', 'Jane of a'],
+      ['b', ['x', 'b'], 'Jane of b'],
+      ['b', 'a', 'invalid_token'],
+      ['b', 'ab', 'invalid_token'],
+      ['b', undefined, 'invalid_token'],
+      ['c', 'c', 'project_not_found'],
+    ])
+      expect(await at(sample, id, key.sign({ aud }))).toBe(result);
+    expect(hits).toHaveLength(fetches);
+  });
+
+  it("keeps Entra's tenants apart", async () => {
+    const ENTRA = 'https://login.microsoftonline.com';
+    const own = makeKey();
+    await hosted({
+      [`${ENTRA}/common/discovery/v2.0/keys`]: keySet(
+        { ...key.jwk, issuer: `${ENTRA}/{tenantid}/v2.0` },
+        { ...own.jwk, issuer: `${ENTRA}/tenant-a/v2.0` },
+      ),
+    });
+    const sample = await serve('Many Entra tenants', { names });
+    const of = (tid, signer) =>
+      signer.sign({
+        iss: `${ENTRA}/${tid}/v2.0`,
+        tid,
+        aud: 'my-api-client-id',
+        scope: undefined,
+        scp: 'Profile.Read',
+      });
+    expect(await at(sample, 'a', of('tenant-a', own))).toBe('Jane of a');
+    expect(await at(sample, 'b', of('tenant-b', key))).toBe('Jane of b');
+    expect(await at(sample, 'b', of('tenant-a', key))).toBe('invalid_token');
+    expect(await at(sample, 'b', of('tenant-b', own))).toBe('invalid_token');
+  });
+});

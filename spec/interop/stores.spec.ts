@@ -1,0 +1,241 @@
+import { createRequire } from 'node:module';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { key } from '../support/endpoint';
+import { startPostgres } from '../support/postgres';
+import { hosted, json } from '../support/remote';
+import { samplesOf } from '../support/samples';
+
+// The copy that the samples load, so that `instanceof` holds.
+const { B2BClient, Client } = createRequire(import.meta.url)('stytch');
+
+const ID = '0b9f4c1e-7d2a-4c3b-9e8f-1a2b3c4d5e6f';
+const EMAIL = 'jane@example.com';
+const PHONE = '+15555550100';
+const PICTURE = 'https://example.com/jane.png';
+const NAMES = { name: 'Jane Doe', given_name: 'Jane', family_name: 'Doe' };
+const CONTACT = { email: EMAIL, email_verified: true, phone_number: PHONE, phone_number_verified: false };
+const DOWN = Symbol('the store is down');
+
+const failure = (members) => Object.assign(new Error('failed'), members);
+/** A lookup that finds `user`, or does `ifMissing`. */
+const lookup =
+  (user, ifMissing = () => null) =>
+  async (id) => {
+    if (user === DOWN) throw failure({ status: 500 });
+    return user && id === ID ? user : ifMissing();
+  };
+const route = (user, wrap = (found) => found) =>
+  user === DOWN ? json({ status_code: 500 }, 500) : user ? json(wrap(user)) : json({ status_code: 404 }, 404);
+const stytchOptions = { project_id: 'project-test-1', secret: 's' };
+
+// `connect` gives the names that a recipe needs, for a store that holds `user`. `refused` lists changes to that user.
+const STORES = {
+  'Stytch Member': {
+    user: {
+      ...{ member_id: ID, name: 'Jane Doe', email_address: EMAIL, email_address_verified: true },
+      ...{ mfa_phone_number: PHONE, mfa_phone_number_verified: false, status: 'active', is_locked: false },
+    },
+    claims: { name: 'Jane Doe', ...CONTACT },
+    refused: [{ status: 'deleted' }, { status: undefined }, { is_locked: true }],
+    async connect(user) {
+      const url = `https://test.stytch.com/v1/b2b/organizations/members/dangerously_get/${ID}`;
+      await hosted({ [url]: route(user, (member) => ({ member })) });
+      return { stytchB2B: new B2BClient({ ...stytchOptions }) };
+    },
+  },
+  'Stytch User': {
+    user: {
+      ...{
+        user_id: ID,
+        name: { first_name: 'Jane', middle_name: '', last_name: 'Doe' },
+        status: 'active',
+        is_locked: false,
+      },
+      emails: [{ email: EMAIL, verified: true }],
+      phone_numbers: [
+        { phone_number: PHONE, verified: false },
+        { phone_number: '+1', verified: true },
+      ],
+    },
+    claims: { ...NAMES, ...CONTACT },
+    unverified: { emails: [{ email: EMAIL }] },
+    refused: [{ status: 'pending' }, { status: undefined }, { is_locked: true }],
+    async connect(user) {
+      await hosted({ [`https://test.stytch.com/v1/users/${ID}`]: route(user) });
+      return { stytch: new Client({ ...stytchOptions }) };
+    },
+  },
+  'Auth.js': {
+    user: { id: ID, name: 'Jane Doe', email: EMAIL, emailVerified: new Date(), image: PICTURE },
+    claims: { name: 'Jane Doe', email: EMAIL, email_verified: true, picture: PICTURE },
+    unverified: { emailVerified: null },
+    connect: (user) => ({ adapter: { getUser: lookup(user) } }),
+  },
+  'Better Auth': {
+    user: { id: ID, name: 'Jane Doe', email: EMAIL, emailVerified: true, image: null, banned: false },
+    claims: { name: 'Jane Doe', email: EMAIL, email_verified: true },
+    unverified: { emailVerified: undefined, banned: null },
+    refused: [{ banned: true }, { banned: undefined }],
+    connect: (user) => ({
+      auth: { $context: Promise.resolve({ internalAdapter: { findUserById: lookup(user) } }) },
+    }),
+  },
+  Prisma: {
+    user: { id: ID, firstName: 'Jane', email: EMAIL, emailVerifiedAt: new Date(), disabled: false },
+    claims: { given_name: 'Jane', email: EMAIL, email_verified: true },
+    unverified: { emailVerifiedAt: null },
+    refused: [{ disabled: true }],
+    connect(user) {
+      const findUnique = async ({ where }) => {
+        if (where.id.length !== ID.length) throw failure({ code: 'P2023' });
+        const found = await lookup(user)(where.id);
+        return found?.disabled === where.disabled ? found : null;
+      };
+      return { prisma: { user: { findUnique } } };
+    },
+  },
+  Clerk: {
+    user: {
+      ...{
+        id: ID,
+        fullName: 'Jane Doe',
+        firstName: 'Jane',
+        lastName: 'Doe',
+        imageUrl: PICTURE,
+        banned: false,
+        locked: false,
+      },
+      primaryEmailAddress: { emailAddress: EMAIL, verification: { status: 'verified' } },
+      primaryPhoneNumber: { phoneNumber: PHONE, verification: { status: 'unverified' } },
+    },
+    claims: { ...NAMES, ...CONTACT, picture: PICTURE },
+    unverified: { primaryEmailAddress: { emailAddress: EMAIL, verification: null } },
+    refused: [{ banned: true }, { locked: true }, { banned: undefined }],
+    connect: (user) => ({
+      clerkClient: { users: { getUser: lookup(user, () => Promise.reject(failure({ status: 404 }))) } },
+    }),
+  },
+  Firebase: {
+    user: {
+      uid: ID,
+      displayName: 'Jane Doe',
+      email: EMAIL,
+      emailVerified: true,
+      photoURL: PICTURE,
+      disabled: false,
+    },
+    claims: { name: 'Jane Doe', email: EMAIL, email_verified: true, picture: PICTURE },
+    unverified: { emailVerified: undefined },
+    refused: [{ disabled: true }, { disabled: undefined }],
+    connect: (user) => ({
+      firebaseAuth: { getUser: lookup(user, () => Promise.reject(failure({ code: 'auth/user-not-found' }))) },
+    }),
+  },
+  Supabase: {
+    user: {
+      ...{ id: ID, email: EMAIL, email_confirmed_at: '2024-01-02T03:04:05.123456Z', phone: PHONE.slice(1) },
+      ...{
+        banned_until: '2020-01-01T00:00:00Z',
+        user_metadata: { full_name: 'Jane Doe', email_verified: true },
+      },
+    },
+    claims: { name: 'Jane Doe', email: EMAIL, email_verified: true, phone_number: PHONE },
+    unverified: { email_confirmed_at: undefined, confirmed_at: '2024-01-02T03:04:05Z' },
+    refused: [
+      { banned_until: '2999-01-01T00:00:00Z' },
+      { banned_until: 'for good' },
+      { deleted_at: '2024-01-02T03:04:05Z' },
+    ],
+    connect(user) {
+      const getUserById = async (id) => {
+        if (id.length !== ID.length) throw failure();
+        if (user && user !== DOWN) return { data: { user }, error: null };
+        return { data: { user: null }, error: failure({ status: user ? 500 : 404 }) };
+      };
+      return { supabase: { auth: { admin: { getUserById } } } };
+    },
+  },
+  SCIM: {
+    user: {
+      ...{ id: ID, active: true, name: { formatted: 'Jane Doe', givenName: 'Jane', familyName: 'Doe' } },
+      emails: [{ value: 'old@example.com' }, { value: EMAIL, primary: true }],
+    },
+    claims: { ...NAMES, email: EMAIL },
+    refused: [{ active: false }, { active: undefined }, { id: 'another' }],
+    async connect(user) {
+      await hosted({ [`https://directory.example.com/scim/v2/Users/${ID}`]: route(user) });
+      return { scimToken: 't' };
+    },
+  },
+  LDAP: {
+    user: {
+      dn: 'uid=jane',
+      cn: 'Jane Doe',
+      displayName: [],
+      givenName: ['Jane'],
+      sn: 'Doe',
+      mail: [EMAIL, 'b@example.com'],
+      mobile: [],
+    },
+    claims: { ...NAMES, email: EMAIL },
+    refused: [{ pwdAccountLockedTime: '000001010000Z' }],
+    connect(user) {
+      const search = async (_base, { filter }) => {
+        const [, id] = /^\(&\(entryUUID=([\w-]+)\)\(!\(pwdAccountLockedTime=\*\)\)\)$/.exec(filter);
+        const entry = await lookup(user)(id);
+        return { searchEntries: entry && !entry.pwdAccountLockedTime ? [entry] : [], searchReferences: [] };
+      };
+      return { ldap: { search } };
+    },
+  },
+};
+
+samplesOf('docs/stores.md', (serve) => {
+  async function ask(heading, names, sub) {
+    const { call, events } = await serve(heading, { names });
+    const { status, json } = await call({
+      token: await key.sign({ sub, scope: 'openid profile email phone' }),
+    });
+    expect(events[0].invalidClaims).toEqual([]);
+    return { status, json };
+  }
+
+  describe.each(Object.entries(STORES))(
+    'the recipe for %s',
+    (heading, { user, claims, unverified, refused = [], connect }) => {
+      const answerFor = async (stored, sub = ID) => ask(heading, await connect(stored), sub);
+
+      it('serves the claims', async () =>
+        expect((await answerFor(user)).json).toEqual({ sub: ID, ...claims }));
+
+      if (unverified) {
+        it('calls no email verified without evidence', async () => {
+          const { json } = await answerFor({ ...user, ...unverified });
+          expect([json.email, json.email_verified === true]).toEqual([EMAIL, false]);
+        });
+      }
+
+      it.each([null, ...refused])('answers 401 for a user who is %o', async (change) => {
+        expect((await answerFor(change && { ...user, ...change })).status).toBe(401);
+      });
+
+      it('answers 5xx while the store is down', async () =>
+        expect((await answerFor(DOWN)).status).toBeGreaterThanOrEqual(500));
+
+      if (!heading.startsWith('Stytch')) {
+        it('answers 401 for a sub of another form', async () =>
+          expect((await answerFor(user, '*)(a/../')).status).toBe(401));
+      }
+    },
+  );
+
+  it("the recipe for Django serves auth_user's active rows", async () => {
+    const { pool, close } = await startPostgres(`
+      CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
+      INSERT INTO auth_user VALUES (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false)`);
+    onTestFinished(close);
+    expect((await ask('Django', { pool }, '1')).json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
+    for (const sub of ['2', '3', '9'.repeat(18), 'jane'])
+      expect((await ask('Django', { pool }, sub)).status).toBe(401);
+  });
+});

@@ -1,0 +1,77 @@
+// A host under a real tracer, which has to load before Express. It prints the spans of a request for each path.
+/* eslint-disable @typescript-eslint/no-require-imports */
+const [tracer, ...paths] = process.argv.slice(2);
+const { SpanKind, trace } = require('@opentelemetry/api');
+
+const tracers = {
+  opentelemetry() {
+    const {
+      InMemorySpanExporter,
+      NodeTracerProvider,
+      SimpleSpanProcessor,
+    } = require('@opentelemetry/sdk-trace-node');
+    const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
+    const { ExpressInstrumentation } = require('@opentelemetry/instrumentation-express');
+    const exporter = new InMemorySpanExporter();
+    new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
+    require('@opentelemetry/instrumentation').registerInstrumentations({
+      instrumentations: [new HttpInstrumentation(), new ExpressInstrumentation()],
+    });
+    return () =>
+      exporter
+        .getFinishedSpans()
+        .filter(({ kind }) => kind === SpanKind.SERVER)
+        .map((span) => ({
+          name: span.name,
+          route: span.attributes['http.route'],
+          traceId: span.spanContext().traceId,
+        }));
+  },
+  sentry() {
+    const Sentry = require('@sentry/node');
+    const spans = [];
+    Sentry.init({
+      dsn: 'http://key@127.0.0.1/1',
+      transport: () => ({ send: async () => ({}), flush: async () => true }),
+      tracesSampleRate: 1,
+      defaultIntegrations: false,
+      integrations: [Sentry.httpIntegration(), Sentry.expressIntegration()],
+      beforeSendTransaction({ transaction, contexts }) {
+        spans.push({
+          name: transaction,
+          route: contexts.trace.data['http.route'],
+          traceId: contexts.trace.trace_id,
+        });
+        return null;
+      },
+    });
+    return () => spans;
+  },
+};
+
+const finished = tracers[tracer]();
+const { createServer } = require('node:http');
+const { setTimeout } = require('node:timers/promises');
+const express = require('express');
+const { createUserInfoRouter } = require('./dist');
+
+const traceIds = [];
+const router = createUserInfoRouter({
+  projectId: 'p1',
+  verifyToken: async () => ({ sub: 'u1', scope: 'openid' }),
+  findUser: () => setTimeout(1, {}),
+  onResult: () => traceIds.push(trace.getActiveSpan()?.spanContext().traceId),
+});
+const server = createServer(express().use('/auth', router)).listen(0, '127.0.0.1', async () => {
+  for (const path of paths)
+    await (
+      await fetch(`http://127.0.0.1:${server.address().port}${path}`, {
+        headers: { authorization: 'Bearer t' },
+      })
+    ).text();
+  while (finished().length < paths.length) await setTimeout(10);
+  console.log(
+    JSON.stringify({ spans: finished(), traceIds, express: require('express/package.json').version }),
+  );
+  process.exit();
+});
