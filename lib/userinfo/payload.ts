@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import { splitScopes } from '../claims/scopes';
-import { isEmpty, isTextList, readText } from '../claims/values';
+import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
-import { quote, typeOf } from '../support/quote';
+import { typeOf } from '../support/quote';
 import { isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkTokenKind } from '../verifiers/token-kind';
+import { whyNoSub } from './missing-sub';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -20,21 +21,6 @@ export interface AccessToken {
 }
 
 const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
-
-/** Where issuers name a user in place of `sub`. */
-const USER_CLAIMS = [
-  'username',
-  'user_name',
-  'preferred_username',
-  'user_id',
-  'userId',
-  'uid',
-  'id',
-  'oid',
-  'upn',
-  'email',
-  'user',
-];
 
 /** An issuer's tokens have few different scope strings among them, so each is split once. */
 const splitScopeTexts = new LRUCache<string, readonly string[]>({
@@ -64,23 +50,6 @@ export function readPayload(payload: unknown): AccessToken {
     throw new InvalidTokenError('sub is the client, so this is a machine token');
 
   return { sub, scopes, clientId, payload };
-}
-
-/** Names what a payload has in place of `sub`, and never a value. */
-function whyNoSub(payload: TokenPayload): string {
-  const { sub } = payload;
-  if (!isEmpty(sub)) return ` that can be read: it is ${typeOf(sub)}, expected text or a safe integer`;
-  if (isObject(payload.payload))
-    return ", but a member payload: verifyToken must return its result's .payload";
-  const others = USER_CLAIMS.filter((claim) => !isEmpty(payload[claim]));
-  const session = ['sid', 'session_state'].find((claim) => claim in payload);
-  const notes = [
-    others.length > 0 ? `${others.join(' and ')}: wrap the verifier, and return the user's id as sub` : '',
-    session ? `${session}: it may be Keycloak's lightweight token, or lack the basic scope` : '',
-  ].filter(Boolean);
-  return notes.length > 0
-    ? `, but has ${notes.join('; and has ')}`
-    : `, so it is not for a user; its members are ${quote(Object.keys(payload), 12)}`;
 }
 
 function readScope(value: unknown, claim: string): readonly string[] | undefined {

@@ -8,7 +8,9 @@ export interface Lease {
   readonly expiresAt: number;
 }
 
+/** A sweep reads every lease, so a very large budget is swept less often. */
 const SWEEP_INTERVAL_MS = 1000;
+const LEASES_PER_MS = 50;
 
 /** The bytes that some caches may hold together. The oldest tokens make room, and expired ones leave as new ones come. */
 export class CacheBudget {
@@ -24,7 +26,7 @@ export class CacheBudget {
 
   take(lease: Lease, bytes: number): void {
     const now = Date.now();
-    if (Math.abs(now - this.sweptAt) >= SWEEP_INTERVAL_MS) {
+    if (Math.abs(now - this.sweptAt) >= Math.max(SWEEP_INTERVAL_MS, this.leases.size / LEASES_PER_MS)) {
       this.sweptAt = now;
       for (const held of [...this.leases.keys()]) if (held.expiresAt <= now) this.release(held);
     }

@@ -1,40 +1,18 @@
-import type { KeyObject } from 'node:crypto';
-import {
-  type Algorithm,
-  ASYMMETRIC_ALGORITHMS,
-  HMAC_ALGORITHMS,
-  importPublicJwk,
-  readSecret,
-  SECRET,
-} from '../jose/keys';
-import { readKey } from '../jose/pem';
-import { UnavailableError } from '../support/errors';
-import { checkedLater, listOf, option, wholeNumber } from '../support/option-rules';
-import { optionChecker, optionError, toList, warnOfOption } from '../support/options';
-import { noteOnSecret } from '../support/secrets';
+import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
+import { listOf, option, wholeNumber } from '../support/option-rules';
+import { optionChecker, optionError, toList } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/types';
-import { discover } from './discovery';
-import { judgeJwks, type Keys, noteOnSkipped, onlyKey } from './jwk';
-import { fetchJwks, isJwks } from './jwks';
-import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
+import type { KeySet } from './key-set';
+import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, noteOnKeySource } from './key-source';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
 
-/** One issuer's options for `createJwtVerifier`. Without a key source, the keys are found by discovery. */
-export interface JwtVerifierOptions extends RemoteOptions {
+/** One issuer's options for `createJwtVerifier`. */
+export interface JwtVerifierOptions extends KeySourceOptions {
   /** The `iss` to accept, compared exactly. A list gives several names for one key set. */
   issuer: string | readonly string[];
   /** The `aud` to accept (any of a list), or `false` for an issuer whose tokens have none. */
   audience: string | readonly string[] | false;
-  /** Key source: the URL of a JWK Set. */
-  jwksUri?: string | undefined;
-  /** Key source: a JWK Set. */
-  jwks?: { readonly keys: readonly object[] } | undefined;
-  /** Key source: one public key or certificate as PEM, or a `KeyObject`. */
-  publicKey?: string | Uint8Array | KeyObject | undefined;
-  /** Key source: a shared secret of 32 bytes or more. */
-  secret?: string | Uint8Array | KeyObject | undefined;
   /** Default: the RS, PS and ES families and Ed25519, or the HS family with `secret`. */
   algorithms?: readonly Algorithm[] | undefined;
   /** The only header `typ`s to accept. `'at+jwt'` is RFC 9068's rule. Default: none, `JWT` or `at+jwt`. */
@@ -43,12 +21,6 @@ export interface JwtVerifierOptions extends RemoteOptions {
   clockToleranceSeconds?: number | undefined;
   /** How many verified tokens to keep; 0 is off. Default: 10000. */
   cacheSize?: number | undefined;
-  /** A withdrawn key stops working within this time. Default: 600000. */
-  jwksMaxAgeMs?: number | undefined;
-  /** Tokens that no held key verifies cause at most one refetch in this time. Default: 5000. */
-  jwksCooldownMs?: number | undefined;
-  /** How long past their age the last good keys serve while the issuer is down. Default: 3600000. */
-  jwksMaxStaleMs?: number | undefined;
 }
 
 /** One issuer's options, checked and turned into values. */
@@ -66,25 +38,16 @@ export interface Issuer {
 }
 
 const CALLER = 'createJwtVerifier';
-const KEY_SOURCES = ['jwksUri', 'jwks', 'publicKey', 'secret'] as const;
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, ...HMAC_ALGORITHMS];
-const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
 
 const RULES = {
   issuer: option.texts,
   audience: AUDIENCE_OPTION,
-  jwksUri: option.text,
-  jwks: { takes: `{ keys: [...] } with a public signing key (${STRONG_KEY})`, accepts: isJwks },
-  publicKey: checkedLater(`a public key as PEM or a KeyObject (${STRONG_KEY})`),
-  secret: checkedLater(SECRET),
   algorithms: listOf(ALGORITHMS),
   typ: option.texts,
   clockToleranceSeconds: option.amount,
   cacheSize: wholeNumber(0, 1e7),
-  jwksMaxAgeMs: option.amount,
-  jwksCooldownMs: option.amount,
-  jwksMaxStaleMs: option.amount,
-  ...REMOTE_OPTIONS,
+  ...KEY_SOURCE_OPTIONS,
 };
 
 const checkOptions = optionChecker<JwtVerifierOptions>(CALLER, RULES, ['issuer', 'audience']);
@@ -131,82 +94,5 @@ function compileIssuer(input: unknown): Issuer {
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
     keySet: keySetOf(options, { names, algorithms, note }),
     note,
-  };
-}
-
-/** An unset environment variable leaves no key source, which means discovery. */
-function noteOnKeySource(input: JsonObject, options: JwtVerifierOptions): string {
-  if (KEY_SOURCES.some((name) => name in options)) return noteOnSecret(CALLER, 'secret', options.secret);
-  const unset = ['secret', 'publicKey'].find((name) => name in input);
-  if (unset)
-    return warnOfOption(
-      CALLER,
-      unset,
-      'is undefined',
-      'Keys are found by discovery instead. Set it, or remove it.',
-    );
-  // An optional URL beside discovery is a common set-up, so it gets no warning.
-  const optional = KEY_SOURCES.find((name) => name in input);
-  return optional ? ` (option "${optional}" is undefined)` : '';
-}
-
-function keySetOf(
-  options: JwtVerifierOptions,
-  { names, algorithms, note }: Pick<Issuer, 'names' | 'algorithms' | 'note'>,
-): KeySet {
-  const [source, second] = KEY_SOURCES.filter((name) => name in options);
-  if (source && second)
-    throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
-
-  if (source === undefined || source === 'jwksUri') {
-    const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
-    return new RemoteKeySet(keyFetcher(options, names, note), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
-  }
-
-  const keys = givenKeys(options);
-  if (keys.usable.length === 0)
-    throw optionError(CALLER, source, `takes ${RULES[source].takes}${noteOnSkipped(keys.skipped)}`);
-  if (!keys.usable.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
-    throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
-  }
-  return fixedKeySet(keys);
-}
-
-function givenKeys({ jwks, publicKey, secret }: JwtVerifierOptions): Keys {
-  // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
-  if (jwks) return judgeJwks(jwks.keys, importPublicJwk);
-  const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
-  return key ? onlyKey(key) : { usable: [], skipped: [] };
-}
-
-function keyFetcher(
-  options: JwtVerifierOptions,
-  names: readonly string[],
-  note: string,
-): () => Promise<Keys> {
-  const { jwksUri } = options;
-  if (jwksUri !== undefined) {
-    checkUrlOption(CALLER, 'jwksUri', jwksUri, options);
-    return () => fetchJwks(jwksUri, options);
-  }
-
-  const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
-  checkUrlOption(
-    CALLER,
-    'issuer',
-    issuerUrl,
-    options,
-    `, unless one of ${KEY_SOURCES.join(', ')} is given${note}`,
-  );
-  let discovered: string | undefined;
-  // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
-  return async () => {
-    try {
-      discovered = await discover(issuerUrl, names, 'jwks_uri', options);
-    } catch (error) {
-      if (error instanceof UnavailableError) error.message += note;
-      if (discovered === undefined || error instanceof TimeoutError) throw error;
-    }
-    return fetchJwks(discovered, options);
   };
 }

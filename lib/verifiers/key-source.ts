@@ -1,0 +1,125 @@
+import type { KeyObject } from 'node:crypto';
+import { type Algorithm, importPublicJwk, readSecret, SECRET } from '../jose/keys';
+import { readKey } from '../jose/pem';
+import { UnavailableError } from '../support/errors';
+import { checkedLater, option } from '../support/option-rules';
+import { optionError, warnOfOption } from '../support/options';
+import { noteOnSecret } from '../support/secrets';
+import type { JsonObject } from '../support/types';
+import { discover } from './discovery';
+import { judgeJwks, type Keys, noteOnSkipped, onlyKey } from './jwk';
+import { fetchJwks, isJwks } from './jwks';
+import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
+import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
+
+/** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
+export interface KeySourceOptions extends RemoteOptions {
+  /** Key source: the URL of a JWK Set. */
+  jwksUri?: string | undefined;
+  /** Key source: a JWK Set. */
+  jwks?: { readonly keys: readonly object[] } | undefined;
+  /** Key source: one public key or certificate as PEM, or a `KeyObject`. */
+  publicKey?: string | Uint8Array | KeyObject | undefined;
+  /** Key source: a shared secret of 32 bytes or more. */
+  secret?: string | Uint8Array | KeyObject | undefined;
+  /** A withdrawn key stops working within this time. Default: 600000. */
+  jwksMaxAgeMs?: number | undefined;
+  /** Tokens that no held key verifies cause at most one refetch in this time. Default: 5000. */
+  jwksCooldownMs?: number | undefined;
+  /** How long past their age the last good keys serve while the issuer is down. Default: 3600000. */
+  jwksMaxStaleMs?: number | undefined;
+}
+
+const CALLER = 'createJwtVerifier';
+const KEY_SOURCES = ['jwksUri', 'jwks', 'publicKey', 'secret'] as const;
+const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
+
+/** The rules of {@link KeySourceOptions}. */
+export const KEY_SOURCE_OPTIONS = {
+  jwksUri: option.text,
+  jwks: { takes: `{ keys: [...] } with a public signing key (${STRONG_KEY})`, accepts: isJwks },
+  publicKey: checkedLater(`a public key as PEM or a KeyObject (${STRONG_KEY})`),
+  secret: checkedLater(SECRET),
+  jwksMaxAgeMs: option.amount,
+  jwksCooldownMs: option.amount,
+  jwksMaxStaleMs: option.amount,
+  ...REMOTE_OPTIONS,
+};
+
+/** Warns of a slip in the key source, and returns a note for reasons. An unset environment variable means discovery. */
+export function noteOnKeySource(input: JsonObject, options: KeySourceOptions): string {
+  if (KEY_SOURCES.some((name) => name in options)) return noteOnSecret(CALLER, 'secret', options.secret);
+  const unset = ['secret', 'publicKey'].find((name) => name in input);
+  if (unset)
+    return warnOfOption(
+      CALLER,
+      unset,
+      'is undefined',
+      'Keys are found by discovery instead. Set it, or remove it.',
+    );
+  // An optional URL beside discovery is a common set-up, so it gets no warning.
+  const optional = KEY_SOURCES.find((name) => name in input);
+  return optional ? ` (option "${optional}" is undefined)` : '';
+}
+
+/** Reads the given keys, or prepares their fetch. */
+export function keySetOf(
+  options: KeySourceOptions,
+  { names, algorithms, note }: { names: readonly string[]; algorithms: readonly Algorithm[]; note: string },
+): KeySet {
+  const [source, second] = KEY_SOURCES.filter((name) => name in options);
+  if (source && second)
+    throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
+
+  if (source === undefined || source === 'jwksUri') {
+    const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
+    return new RemoteKeySet(keyFetcher(options, names, note), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
+  }
+
+  const keys = givenKeys(options);
+  if (keys.usable.length === 0)
+    throw optionError(
+      CALLER,
+      source,
+      `takes ${KEY_SOURCE_OPTIONS[source].takes}${noteOnSkipped(keys.skipped)}`,
+    );
+  if (!keys.usable.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
+    throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
+  }
+  return fixedKeySet(keys);
+}
+
+function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
+  // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
+  if (jwks) return judgeJwks(jwks.keys, importPublicJwk);
+  const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
+  return key ? onlyKey(key) : { usable: [], skipped: [] };
+}
+
+function keyFetcher(options: KeySourceOptions, names: readonly string[], note: string): () => Promise<Keys> {
+  const { jwksUri } = options;
+  if (jwksUri !== undefined) {
+    checkUrlOption(CALLER, 'jwksUri', jwksUri, options);
+    return () => fetchJwks(jwksUri, options);
+  }
+
+  const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
+  checkUrlOption(
+    CALLER,
+    'issuer',
+    issuerUrl,
+    options,
+    `, unless one of ${KEY_SOURCES.join(', ')} is given${note}`,
+  );
+  let discovered: string | undefined;
+  // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
+  return async () => {
+    try {
+      discovered = await discover(issuerUrl, names, 'jwks_uri', options);
+    } catch (error) {
+      if (error instanceof UnavailableError) error.message += note;
+      if (discovered === undefined || error instanceof TimeoutError) throw error;
+    }
+    return fetchJwks(discovered, options);
+  };
+}
