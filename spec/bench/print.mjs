@@ -4,7 +4,7 @@ export function print(label, values, digits) {
   const median = (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
   const range =
     sorted.length > 1 ? ` (${sorted[0].toFixed(digits)} to ${sorted.at(-1).toFixed(digits)})` : '';
-  console.log(`  ${label.padEnd(72)}${median.toFixed(digits)}${range}`);
+  console.log(`  ${label.padEnd(82)}${median.toFixed(digits)}${range}`);
 }
 
 /** Prints each entrant's figures, and then each ratio `[over, under]`, round by round. */
