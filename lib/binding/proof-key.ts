@@ -39,7 +39,9 @@ function boundKey(jwk: unknown, jkt: string): KeyObject {
   // First, so that a stranger's key costs us no import and no verification.
   if (sha256(JSON.stringify(jwk, PUBLIC_MEMBERS.get(jwk.kty))) !== jkt)
     throw badProof('the token is bound to another key');
-  const key = heldKeys.get(jkt) ?? importPublicJwk(jwk);
+  const held = heldKeys.get(jkt);
+  if (held) return held;
+  const key = importPublicJwk(jwk);
   if (!key) throw badProof('jwk is not a public key');
   heldKeys.set(jkt, key);
   return key;

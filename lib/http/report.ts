@@ -18,7 +18,8 @@ export function report(
 ): void {
   if (failure && debug.enabled) debug('%s', summarise(requestId, failure));
   for (const { name, reason } of invalidClaims) {
-    debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
+    if (debug.enabled)
+      debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
     if (onResult) continue;
     const fix = 'Mend the record, or convert the value with a function in fields.';
     warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
