@@ -3,7 +3,17 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 // The folders of lib/, from the top. Each imports only from those after it, and only the first knows Express.
-const layers = ['http', 'userinfo', 'binding', 'verifiers', 'claims', 'jose', 'support'];
+const layers = [
+  'http',
+  'projects',
+  'userinfo',
+  'advice',
+  'binding',
+  'verifiers',
+  'claims',
+  'jose',
+  'support',
+];
 const forbid = (files, regex, message) => ({
   files: [files],
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },

@@ -32,7 +32,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'express4',
-          include: ['spec/{http,userinfo,binding}/*.spec.ts'],
+          include: ['spec/{http,projects,userinfo,binding}/*.spec.ts'],
           env: { EXPRESS_MAJOR: '4' },
         },
       },

@@ -1,4 +1,5 @@
 import { createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { warnOfSigningOptions } from './advice/test-tokens';
 import { jwsSigner } from './jose/sign';
 import { option } from './support/option-rules';
 import { optionChecker } from './support/options';
@@ -35,24 +36,6 @@ export interface TestIssuer {
 }
 
 const LIFETIME_SECONDS = 3600;
-
-/** Options of signing libraries, each with the claim that does its job. */
-const NOT_CLAIMS = Object.entries({
-  expiresIn: 'exp',
-  expires_in: 'exp',
-  expiresAt: 'exp',
-  expirationTime: 'exp',
-  notBefore: 'nbf',
-  issuedAt: 'iat',
-  noTimestamp: 'iat',
-  issuer: 'iss',
-  audience: 'aud',
-  subject: 'sub',
-  jwtid: 'jti',
-  algorithm: undefined,
-  keyid: undefined,
-  header: undefined,
-});
 
 const checkOptions = optionChecker<TestIssuerOptions>('createTestIssuer', {
   issuer: option.text,
@@ -99,12 +82,4 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   }
 
   return { issuer, audience, jwks, verifyToken: createJwtVerifier({ issuer, audience, jwks }), issueToken };
-}
-
-function warnOfSigningOptions(payload: object, warnings: Warnings): void {
-  for (const [name, claim] of NOT_CLAIMS.filter(([member]) => member in payload)) {
-    const fix = claim ? `Set "${claim}" in its place.` : 'The header cannot be changed.';
-    const message = `issueToken takes claims, such as exp in seconds since 1970, so "${name}" has no effect on the token's checks. ${fix}`;
-    warnings.emit('USERINFO_SIGNING_OPTION', name, message);
-  }
 }

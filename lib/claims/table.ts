@@ -8,6 +8,8 @@ export interface ClaimTable {
   readonly byScope: ReadonlyMap<string, readonly ClaimRule[]>;
   /** For the mapper. The router takes `sub` from the token. */
   readonly pickSub: Picker;
+  /** The option as it was given, which tells the warnings what is meant. */
+  readonly fields: FieldTable | undefined;
 }
 
 /** As claims, these could pass a response off as a token or an error, or replace the response's prototype. */
@@ -42,6 +44,7 @@ export function compileTable(
       Object.entries(scopes).map(([scope, names]) => [scope, names.flatMap((name) => rules.get(name) ?? [])]),
     ),
     pickSub: pickerFor('sub', fields, hasNoValue),
+    fields: fields === NO_FIELDS ? undefined : fields,
   };
   if (isFrozenTable(scopes) && isFrozenTable(fields)) {
     frozenTables.set(

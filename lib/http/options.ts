@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
+import { type FindProject, manyProjects, oneProject } from '../projects/find';
 import { bySchema, option } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
 import { Warnings } from '../support/warnings';
@@ -7,14 +8,13 @@ import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Challenger, createChallenger } from './challenge';
 import { type Cors, createCors } from './cors';
 import { compileDpop } from './dpop';
-import { type FindProject, manyProjects, oneProject } from './projects';
 import type { EndpointOptions, ProjectOptions, ResolveProject } from './types';
 
 /** The router's options, checked and turned into values. */
 export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'> {
   readonly paths: readonly string[];
   readonly servesProjectPaths: boolean;
-  readonly findProject: FindProject;
+  readonly findProject: FindProject<Request>;
   readonly binding: Binding<Request>;
   readonly challenge: Challenger;
   readonly cors: Cors | undefined;
@@ -85,7 +85,7 @@ export function compileEndpoint(input: unknown): Endpoint {
   };
 }
 
-function projectFinder(options: AllOptions, warnings: Warnings): FindProject {
+function projectFinder(options: AllOptions, warnings: Warnings): FindProject<Request> {
   const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.

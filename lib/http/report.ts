@@ -1,4 +1,5 @@
 import { debuglog } from 'node:util';
+import { warnOfInvalidClaim } from '../advice/records';
 import { escapeLine, quote } from '../support/quote';
 import type { Trace } from '../support/trace';
 import { isObject } from '../support/types';
@@ -20,9 +21,7 @@ export function report(
   for (const { name, reason } of invalidClaims) {
     if (debug.enabled)
       debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
-    if (onResult) continue;
-    const fix = 'Mend the record, or convert the value with a function in fields.';
-    warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
+    if (!onResult) warnOfInvalidClaim(warnings, name, reason);
   }
   if (!onResult) {
     if (failure && failure.answer.status >= 500) logError(summarise(requestId, failure), failure.cause);

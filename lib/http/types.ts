@@ -3,6 +3,7 @@ import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
 import type { AsymmetricAlgorithm } from '../jose/keys';
+import type { ProjectKey } from '../projects/find';
 import type { MaybePromise } from '../support/types';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
 import type { ErrorCode } from './answers';
@@ -20,11 +21,7 @@ export type TokenContext = AcceptedContext<Request>;
 export type FindUserContext = LookupContext<Request>;
 
 /** What `resolveProject` is asked. */
-export interface ProjectQuery {
-  /** From the per-project path; `undefined` on the other paths. */
-  readonly projectId: string | undefined;
-  /** In lower case, without a port or a final dot. On the other paths, this is the custom domain. */
-  readonly hostname: string;
+export interface ProjectQuery extends ProjectKey {
   readonly req: Request;
 }
 

@@ -1,7 +1,8 @@
+import { warnOfAddress, warnOfLostClaims } from '../advice/records';
 import { type Binding, checkBinding, type Credentials, involvesBinding } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
-import { selectRules } from '../claims/table';
+import { type ClaimTable, selectRules } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
@@ -12,8 +13,7 @@ import type { Warnings } from '../support/warnings';
 import { lookupContext, requestContext, tokenContext } from './contexts';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
-import type { Project, ProjectClaims } from './project';
-import { warnOfAddress, warnOfLostClaims } from './record-warnings';
+import type { Project } from './project';
 import { checkRecord } from './records';
 import { checkScopes } from './required-scopes';
 
@@ -68,7 +68,7 @@ export async function getUserInfo<Req>(
   const names = rules.map(({ name }) => name);
   const user = await findUser(sub, lookupContext(request, trace, token, names));
   if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
-  const claims = readClaims(project, sub, checkRecord('findUser', user), rules, warnings, trace);
+  const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, trace);
 
   // 7. Give them the form that this client expects.
   if (mapSubject) {
@@ -94,7 +94,7 @@ function readClaimNames(names: unknown): readonly string[] | undefined {
 }
 
 function readClaims(
-  project: ProjectClaims,
+  table: ClaimTable,
   sub: string,
   user: Fields,
   rules: readonly ClaimRule[],
@@ -104,11 +104,9 @@ function readClaims(
   trace.enter("a getter of findUser's record, or a function in fields,");
   const claims = releaseClaims(sub, user, rules, {
     onInvalid: (name, reason) => trace.invalidClaims.push({ name, reason }),
-    onAddress(address) {
-      if (!project.hasSettledAddress) warnOfAddress(warnings, address);
-    },
+    onAddress: (address) => warnOfAddress(warnings, table, address),
   });
-  warnOfLostClaims(warnings, project, user, rules, claims);
+  warnOfLostClaims(warnings, table, user, rules, claims);
   return claims;
 }
 

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { whyNoSub } from '../advice/tokens';
 import { splitScopes } from '../claims/scopes';
 import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
@@ -7,7 +8,6 @@ import { typeOf } from '../support/quote';
 import { isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkTokenKind } from '../verifiers/token-kind';
-import { whyNoSub } from './missing-sub';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {

@@ -4,17 +4,9 @@ import { optionChecker } from '../support/options';
 import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
 
-/** How a project reads its records. */
-export interface ProjectClaims {
-  readonly table: ClaimTable;
-  /** Whether `fields` was given, so that a field which is not read is no surprise. */
-  readonly hasFields: boolean;
-  /** Whether `fields` settles how an address is read: it lists `address`, or is `{}`. */
-  readonly hasSettledAddress: boolean;
-}
-
 /** A project's options, checked and turned into values. */
-export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields'>, ProjectClaims {
+export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields'> {
+  readonly table: ClaimTable;
   readonly requiredScopes: readonly string[];
 }
 
@@ -43,16 +35,13 @@ export function projectCompiler<Req>(caller: string): (options: unknown) => Proj
   const check = optionChecker<ProjectHooks<Req>>(caller, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
   return (input) => {
     const options = check(input);
-    const { fields } = options;
     // Spelt out, so that all projects have one shape, whichever options they give.
     return {
       verifyToken: options.verifyToken,
       findUser: options.findUser,
       projectId: options.projectId,
       isActive: options.isActive,
-      table: compileTable(options.scopes, fields, caller),
-      hasFields: fields !== undefined,
-      hasSettledAddress: fields !== undefined && ('address' in fields || Object.keys(fields).length === 0),
+      table: compileTable(options.scopes, options.fields, caller),
       requiredScopes: options.requiredScopes ? [...options.requiredScopes] : DEFAULT_REQUIRED_SCOPES,
       requestedClaims: options.requestedClaims,
       mapSubject: options.mapSubject,

@@ -2,6 +2,7 @@
 import { COMMON_FIELDS } from '../claims/fields';
 import { type Fields, kindOf } from '../claims/values';
 import { badReturn, Failure } from '../support/failure';
+import { peek } from '../support/peek';
 import { isObject } from '../support/types';
 
 const DRIVER_RESULT = "a driver's result; return one row of it, such as result.rows[0], or null";
@@ -105,18 +106,4 @@ function mistakeInWrapper(value: Fields): string | undefined {
   const isOutcome = [has('data'), has('error') || has('errors'), has('success')].filter(Boolean).length > 1;
   if (isOutcome && Object.keys(value).every((name) => OUTCOME_MEMBERS.includes(name))) return OUTCOME;
   return BY_MEMBERS.find(([members]) => members.every(has))?.[1];
-}
-
-/** Stands for a field that only a getter could tell. */
-export const GETTER = Symbol('getter');
-
-/** A field's value, own or inherited, without calling a getter, which may load a relation or throw. */
-export function peek(record: object, name: string): unknown {
-  if (!(name in record)) return undefined;
-  for (let holder: object | null = record; holder; holder = Object.getPrototypeOf(holder) as object | null) {
-    const descriptor = Object.getOwnPropertyDescriptor(holder, name);
-    if (descriptor) return descriptor.get ? GETTER : descriptor.value;
-  }
-  // Only a proxy has a field without a descriptor.
-  return GETTER;
 }

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
-import { noteOnSecret } from '../support/secrets';
 import { discover } from './discovery';
+import { noteOnSecret } from './reasons';
 import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
 

@@ -1,9 +1,9 @@
 import { InvalidTokenError, UnavailableError } from '../support/errors';
+import { createGate } from '../support/gate';
 import { setMark } from '../support/marks';
 import { toList } from '../support/options';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
-import { createGate } from './gate';
 import {
   compileIntrospection,
   type IntrospectionVerifierOptions,

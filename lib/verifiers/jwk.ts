@@ -33,8 +33,6 @@ export interface Keys {
   readonly skipped: readonly SkippedKey[];
 }
 
-const MAX_FLAWS_SHOWN = 3;
-
 /** The set of one key that came without a JWK around it. */
 export function onlyKey(key: KeyObject): Keys {
   return sortKeys([judgeKey(key, {})]);
@@ -90,14 +88,6 @@ function textOf(value: unknown): string | undefined {
 
 function sortKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
   return { usable: keys.filter((key) => 'key' in key), skipped: keys.filter((key) => 'flaw' in key) };
-}
-
-/** Says why some keys are not used, as a note for a reason. For none it is `''`. */
-export function noteOnSkipped(skipped: readonly SkippedKey[]): string {
-  const flaws = skipped
-    .slice(0, MAX_FLAWS_SHOWN)
-    .map(({ kid, flaw }) => `${kid === undefined ? 'a key' : `key ${quote(kid)}`} ${flaw}`);
-  return flaws.length > 0 ? ` (${flaws.join('; ')})` : '';
 }
 
 /** Whether a key may verify a token's issuer. Entra ID's `{tenantid}` stands for the token's own tenant. */

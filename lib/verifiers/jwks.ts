@@ -2,7 +2,8 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/types';
-import { judgeJwks, type Keys, noteOnSkipped } from './jwk';
+import { judgeJwks, type Keys } from './jwk';
+import { noteOnSkipped } from './reasons';
 import { fetchJson, type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** Whether a value is a JWK Set. */

@@ -4,8 +4,9 @@ import { InvalidTokenError } from '../support/errors';
 import { setMark } from '../support/marks';
 import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
-import { isForIssuer, type Keys, noteOnSkipped, type VerificationKey } from './jwk';
+import { isForIssuer, type Keys, type VerificationKey } from './jwk';
 import { compileIssuers, type Issuer, type JwtVerifierOptions, mediaType } from './jwt-options';
+import { noteOnKind, noteOnSkipped } from './reasons';
 import { copyPayload, TokenCache } from './token-cache';
 import {
   checkAudience,
@@ -16,7 +17,6 @@ import {
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
-import { noteOnKind } from './token-kind';
 
 /** RFC 7519 5.1 and RFC 9068 2.1. Any other `typ` is a logout token, a DPoP proof or the like. */
 const DEFAULT_TYPES = ['jwt', 'at+jwt'];

@@ -4,12 +4,12 @@ import { readKey } from '../jose/pem';
 import { UnavailableError } from '../support/errors';
 import { checkedLater, option } from '../support/option-rules';
 import { optionError, warnOfOption } from '../support/options';
-import { noteOnSecret } from '../support/secrets';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { judgeJwks, type Keys, noteOnSkipped, onlyKey } from './jwk';
+import { judgeJwks, type Keys, onlyKey } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
+import { noteOnSecret, noteOnSkipped } from './reasons';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */

@@ -2,7 +2,7 @@ import { InvalidTokenError } from '../support/errors';
 import { option, type OptionRule } from '../support/option-rules';
 import { anyOf, quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
-import { noteOnKind } from './token-kind';
+import { noteOnKind } from './reasons';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {

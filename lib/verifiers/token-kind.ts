@@ -4,7 +4,7 @@ import { quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
 
 /** These hold nothing but a token's kind: in Cognito and Hydra, in Keycloak, and in introspection replies. */
-const KIND_CLAIMS = ['token_use', 'typ', 'token_type'];
+export const KIND_CLAIMS = ['token_use', 'typ', 'token_type'];
 const ACCESS_TOKEN_KIND = /^(bearer|dpop|jwt|at|(application\/)?at\+jwt|access([ _-]?token)?)$/i;
 
 /** These may hold other things too, such as `type: "admin"`, so only the name of another kind is refused. */
@@ -17,9 +17,10 @@ const LABEL_CLAIMS = [
 const OTHER_KIND = /^(refresh|id)$|(^|:)(refresh|offline|id|identity)[ _-]?token$/i;
 
 /** Only an ID token holds the hash of what came with it (Core 3.3.2.11, FAPI 1). A `nonce` tells nothing. */
-const ID_TOKEN_HASHES = ['at_hash', 'c_hash', 's_hash'];
+export const ID_TOKEN_HASHES = ['at_hash', 'c_hash', 's_hash'];
 
-const isSet = (value: unknown): boolean => value !== undefined && value !== null;
+/** Whether a member has a value. */
+export const isSet = (value: unknown): boolean => value !== undefined && value !== null;
 
 /** Refuses a payload that calls itself anything but an access token. */
 export function checkTokenKind(payload: JsonObject): void {
@@ -42,13 +43,4 @@ function otherKindIn(payload: JsonObject): string | undefined {
   // Spring Security OAuth gives a refresh token the access token's claims, and that token's id.
   if (isSet(payload.ati)) return 'the token has ati, so it is a refresh token';
   return payload.refresh === true ? 'refresh is true, so this is a refresh token' : undefined;
-}
-
-/** A note for the reason of a token that an earlier check has refused, or `''`. */
-export function noteOnKind(payload: JsonObject): string {
-  const isIdToken =
-    !isSet(payload.scope ?? payload.scp) ||
-    ID_TOKEN_HASHES.some((claim) => isSet(payload[claim])) ||
-    KIND_CLAIMS.some((claim) => payload[claim] === 'ID' || payload[claim] === 'id');
-  return isIdToken ? '; it looks like an ID token, and the client must send its access token' : '';
 }

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier } from '../../lib';
-import { createGate } from '../../lib/verifiers/gate';
+import { createGate } from '../../lib/support/gate';
 import { TokenCache } from '../../lib/verifiers/token-cache';
 import { stopClock } from '../support/clock';
 import { key, verifierFor } from '../support/endpoint';

@@ -1,4 +1,4 @@
-import { UnavailableError } from '../support/errors';
+import { UnavailableError } from './errors';
 
 /** Runs some work when its turn comes, or rejects with `UnavailableError`. */
 export type Gate = <T>(work: () => Promise<T>) => Promise<T>;

@@ -1,15 +1,16 @@
-// Looks for the mistakes in a record that still give a 200. It calls no getter, and changes no answer.
+// Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { COMMON_FIELDS } from '../claims/fields';
 import { type ClaimRule, hasNoValue, STANDARD_CLAIMS } from '../claims/rules';
+import type { ClaimTable } from '../claims/table';
 import type { Claims } from '../claims/types';
 import type { Fields } from '../claims/values';
+import { GETTER, peek } from '../support/peek';
 import { quote } from '../support/quote';
 import { isObject, isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
-import type { ProjectClaims } from './project';
-import { GETTER, peek } from './records';
+import { harmless } from './harmless';
 
 /** For each claim, the common names that are not read without `fields`. */
 const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
@@ -52,24 +53,20 @@ const WRAPPERS = [
 const BOOKKEEPING = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
 /** Warns of claims that a record seems to hold, and that were not sent. */
-export function warnOfLostClaims(
-  warnings: Warnings,
-  project: ProjectClaims,
-  user: Fields,
-  rules: readonly ClaimRule[],
-  claims: Claims,
-): void {
-  let sentStandard = false;
-  for (const { name, isCustom } of rules) {
-    const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
-    if (value === undefined) {
-      if (!project.hasFields) warnOfUnmappedField(warnings, user, name);
-    } else if (isCustom) warnOfModel(warnings, name, value);
-    else sentStandard = true;
-  }
-  if (rules.length > 0 && !sentStandard)
-    warnOfEmptyRecord(warnings, project, user, Object.keys(claims).length === 1);
-}
+export const warnOfLostClaims = harmless(
+  (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
+    let sentStandard = false;
+    for (const { name, isCustom } of rules) {
+      const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
+      if (value === undefined) {
+        if (!table.fields) warnOfUnmappedField(warnings, user, name);
+      } else if (isCustom) warnOfModel(warnings, name, value);
+      else sentStandard = true;
+    }
+    if (rules.length > 0 && !sentStandard)
+      warnOfEmptyRecord(warnings, table, user, Object.keys(claims).length === 1);
+  },
+);
 
 function warnOfUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
   if (warnings.has('USERINFO_UNMAPPED_FIELD', claim)) return;
@@ -89,12 +86,7 @@ function mayHaveValue(user: Fields, field: string, claim: string): boolean {
   return value === GETTER ? !(claim in user) : hasNoValue(peek(user, claim));
 }
 
-function warnOfEmptyRecord(
-  warnings: Warnings,
-  { table, hasFields }: ProjectClaims,
-  user: Fields,
-  isOnlySub: boolean,
-): void {
+function warnOfEmptyRecord(warnings: Warnings, table: ClaimTable, user: Fields, isOnlySub: boolean): void {
   const has = (name: string): boolean => name in user;
   if ([...STANDARD_CLAIMS.keys()].some(has)) return;
   const warn = (cause: string, message: string): void => {
@@ -120,7 +112,7 @@ function warnOfEmptyRecord(
       'wrapper',
       `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`,
     );
-  } else if (!hasFields && Object.keys(user).length > 0) {
+  } else if (!table.fields && Object.keys(user).length > 0) {
     warn(
       'names',
       "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are.",
@@ -129,8 +121,9 @@ function warnOfEmptyRecord(
 }
 
 /** Warns of an address whose parts have other names than the standard ones. */
-export function warnOfAddress(warnings: Warnings, address: Fields): void {
-  if (warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
+export const warnOfAddress = harmless((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
+  const isSettled = fields && ('address' in fields || Object.keys(fields).length === 0);
+  if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
   const columns = MODEL_INSIDES.map((name) => peek(address, name)).find(isObject) ?? address;
   const others = Object.keys(columns).filter(
     (name) => !isOneOf(ADDRESS_MEMBERS, name) && !BOOKKEEPING.test(name),
@@ -143,7 +136,13 @@ export function warnOfAddress(warnings: Warnings, address: Fields): void {
     'address',
     `An address has fields that were not sent: ${shown}. In fields, give address a function that returns ${ADDRESS_MEMBERS.join(', ')}.`,
   );
-}
+});
+
+/** Warns of a claim whose value could not be read. */
+export const warnOfInvalidClaim = harmless((warnings: Warnings, name: string, reason: string) => {
+  const fix = 'Mend the record, or convert the value with a function in fields.';
+  warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
+});
 
 function warnOfModel(warnings: Warnings, claim: string, value: unknown): void {
   if (warnings.has('USERINFO_MODEL_IN_CLAIM', claim) || !holdsModel(value, MAX_CLAIM_DEPTH)) return;

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { markOf } from '../support/marks';
 import type { Warnings } from '../support/warnings';
+import { harmless } from './harmless';
 
 /** A project that is edited gets a new verifier too, but not on this many requests in a row. */
 const REBUILDS_IN_A_ROW = 5;
@@ -11,7 +12,7 @@ export function watchForRebuilds(warnings: Warnings): (project: string, verifyTo
   const seen = new WeakSet();
   const streaks = new LRUCache<string, number>({ max: MAX_WATCHED_PROJECTS });
 
-  return (project, verifyToken) => {
+  return harmless((project: string, verifyToken: object) => {
     const factory = seen.has(verifyToken) ? undefined : markOf(verifyToken, 'madeBy');
     if (!factory) {
       if (streaks.size > 0) streaks.delete(project);
@@ -26,5 +27,14 @@ export function watchForRebuilds(warnings: Warnings): (project: string, verifyTo
       'verifier',
       `resolveProject calls ${factory} for one project on request after request, so each starts without keys or a cache. Use createProjectResolver, or keep each project's verifier.`,
     );
-  };
+  });
 }
+
+/** Warns of a project's row that cannot be compared with the last. */
+export const warnOfOpaqueRow = harmless((warnings: Warnings) => {
+  warnings.emit(
+    'USERINFO_PROJECT_REBUILT',
+    'row',
+    "findProject's row is not plain data, so it cannot be compared, and its project is built again after every ttlMs. Return the columns alone, without a model, a Map or a function.",
+  );
+});

@@ -1,4 +1,4 @@
-import type { Request } from 'express';
+import { watchForRebuilds } from '../advice/projects';
 import { badReturn, Failure } from '../support/failure';
 import { markOf } from '../support/marks';
 import { quote } from '../support/quote';
@@ -6,22 +6,33 @@ import type { Trace } from '../support/trace';
 import { isObject } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import { type Project, projectCompiler } from '../userinfo/project';
-import { watchForRebuilds } from './rebuilds';
-import type { ResolveProject } from './types';
+
+/** Which project is asked for: the one with `projectId` if that is set, and else the one at `hostname`. */
+export interface ProjectKey {
+  /** From the per-project path; `undefined` on the other paths. */
+  readonly projectId: string | undefined;
+  /** In lower case, without a port or a final dot. On the other paths, this is the custom domain. */
+  readonly hostname: string;
+}
+
+/** All that this layer reads of a request. */
+interface Addressed {
+  readonly hostname: string | undefined;
+}
 
 /** Finds the project that a request is for. `projectId` is set on the per-project path only. */
-export type FindProject = (
+export type FindProject<Req> = (
   projectId: string | undefined,
-  req: Request,
+  req: Req,
   trace: Trace,
-) => Project<Request> | Promise<Project<Request>>;
+) => Project<Req> | Promise<Project<Req>>;
 
 const INHERITED_NAMES = new Set(Object.getOwnPropertyNames(Object.prototype));
 
-const compileResolved = projectCompiler<Request>("resolveProject's result");
+const compileResolved = projectCompiler("resolveProject's result");
 
 /** Serves one project, at its own path and on any domain. */
-export function oneProject(project: Project<Request>): FindProject {
+export function oneProject<Req>(project: Project<Req>): FindProject<Req> {
   return (projectId) => {
     if (projectId !== undefined && projectId !== project.projectId) throw notFound(projectId);
     return project;
@@ -29,13 +40,16 @@ export function oneProject(project: Project<Request>): FindProject {
 }
 
 /** Asks `resolveProject` on every request, and checks each object that it returns once. */
-export function manyProjects(resolveProject: ResolveProject, warnings: Warnings): FindProject {
-  const compiled = new WeakMap<object, Project<Request>>();
+export function manyProjects<Req extends Addressed>(
+  resolveProject: (query: ProjectKey & { req: Req }) => unknown,
+  warnings: Warnings,
+): FindProject<Req> {
+  const compiled = new WeakMap<object, Project<Req>>();
   // Ours builds again only for a changed row.
   const watch = markOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
 
   return async (projectId, req, trace) => {
-    const hostname = ((req.hostname as string | undefined) ?? '').toLowerCase().replace(/\.$/, '');
+    const hostname = (req.hostname ?? '').toLowerCase().replace(/\.$/, '');
     if (!isSafeKey(projectId ?? hostname)) throw notFound(projectId, hostname);
     trace.enter('resolveProject');
     const options: unknown = await resolveProject({ projectId, hostname, req });
@@ -57,7 +71,7 @@ export function manyProjects(resolveProject: ResolveProject, warnings: Warnings)
   };
 }
 
-function compile(options: object): Project<Request> {
+function compile(options: object): Project<unknown> {
   try {
     return compileResolved(options);
   } catch (error) {

@@ -2,6 +2,7 @@ import { isEmpty } from '../claims/values';
 import { quote, typeOf } from '../support/quote';
 import { isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
+import { harmless } from './harmless';
 
 /** Where issuers name a user in place of `sub`. */
 const USER_CLAIMS = [
@@ -19,7 +20,7 @@ const USER_CLAIMS = [
 ];
 
 /** Completes "the token has no sub" with what is there in its place. It names members, never a value. */
-export function whyNoSub(payload: TokenPayload): string {
+export const whyNoSub = harmless((payload: TokenPayload) => {
   const { sub } = payload;
   if (!isEmpty(sub)) return ` that can be read: it is ${typeOf(sub)}, expected text or a safe integer`;
   if (isObject(payload.payload))
@@ -33,4 +34,26 @@ export function whyNoSub(payload: TokenPayload): string {
   return notes.length > 0
     ? `, but has ${notes.join('; and has ')}`
     : `, so it is not for a user; its members are ${quote(Object.keys(payload), 12)}`;
-}
+});
+
+/** What issuers and clients wrongly put between scopes. */
+const SEPARATORS = Object.entries({
+  ',': 'a comma',
+  ';': 'a semicolon',
+  '+': 'a plus sign',
+  '%20': '%20',
+  '"': 'JSON quotes',
+  '\t': 'a tab',
+  '\n': 'a line break',
+  ' ': "a space inside a list's item",
+});
+
+/** Says so where a missing scope is there in another spelling. */
+export const hintOnMissingScope = harmless((granted: readonly string[], missing: string) => {
+  const [, separator] =
+    SEPARATORS.find(([text]) => granted.some((scope) => scope.split(text).includes(missing))) ?? [];
+  if (separator) return ` (it is there, but set off by ${separator}; a scope string takes spaces)`;
+  return granted.some((scope) => scope.toLowerCase() === missing.toLowerCase())
+    ? ' (it is there in another letter case)'
+    : '';
+});
