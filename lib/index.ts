@@ -15,7 +15,7 @@ export type {
 } from './http/types';
 export * from './mapper';
 export { InvalidTokenError, UnavailableError } from './support/errors';
-export type { AccessToken } from './userinfo/payload';
+export type { AccessToken, VerifiedToken } from './userinfo/payload';
 export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './userinfo/signer';
 export { createIntrospectionVerifier } from './verifiers/introspection';
 export type {

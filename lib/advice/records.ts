@@ -2,6 +2,7 @@
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { COMMON_FIELDS } from '../claims/fields';
+import { hasHappened, readFlag } from '../claims/flags';
 import { type ClaimRule, hasNoValue, STANDARD_CLAIMS } from '../claims/rules';
 import type { ClaimTable } from '../claims/table';
 import type { Claims } from '../claims/types';
@@ -23,7 +24,7 @@ const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
 /** Where Sequelize and Mongoose keep a model's columns. A spread copies these, and drops the getters. */
 const MODEL_INSIDES = ['dataValues', '_doc'];
 
-/** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM's `BaseEntity`. */
+/** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM, or of a collection of them. */
 const MODEL_MARKS = [
   '_previousDataValues',
   '$__',
@@ -32,7 +33,13 @@ const MODEL_MARKS = [
   '__helper',
   '_previousAttributes',
   'softRemove',
+  'getItems',
+  '_byId',
 ];
+
+/** The fields that say that a user may not sign in, in any letter style: by being set, or by being false. */
+const INACTIVE_IF_SET = /^(is_?)?(disabled|banned|blocked|deleted)(_?at)?$/i;
+const INACTIVE_IF_FALSE = /^(is_?)?(active|enabled)$/i;
 
 /** Members that may hold the real record. */
 const WRAPPERS = [
@@ -52,9 +59,10 @@ const WRAPPERS = [
 /** An address row's keys and times, which no one expects in the claim. */
 const BOOKKEEPING = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
-/** Warns of claims that a record seems to hold, and that were not sent. */
-export const warnOfLostClaims = harmless(
+/** Warns of a user who should not have been served, and of claims that a record seems to hold and that were not sent. */
+export const warnOfRecord = harmless(
   (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
+    warnOfInactiveUser(warnings, columnsOf(user));
     let sentStandard = false;
     for (const { name, isCustom } of rules) {
       const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
@@ -63,10 +71,27 @@ export const warnOfLostClaims = harmless(
       } else if (isCustom) warnOfModel(warnings, name, value);
       else sentStandard = true;
     }
-    if (rules.length > 0 && !sentStandard)
-      warnOfEmptyRecord(warnings, table, user, Object.keys(claims).length === 1);
+    const emptiness =
+      rules.length > 0 && !sentStandard && whyEmpty(table, user, Object.keys(claims).length === 1);
+    if (emptiness)
+      warnings.emit('USERINFO_EMPTY_RECORD', emptiness, `findUser's record gave no claim: ${emptiness}`);
   },
 );
+
+function columnsOf(record: Fields): Fields {
+  return MODEL_INSIDES.map((name) => peek(record, name)).find(isObject) ?? record;
+}
+
+function warnOfInactiveUser(warnings: Warnings, columns: Fields): void {
+  const field = Object.keys(columns).find((name) =>
+    INACTIVE_IF_SET.test(name)
+      ? hasHappened(peek(columns, name), Date.now() / 1000)
+      : INACTIVE_IF_FALSE.test(name) && readFlag(peek(columns, name)) === false,
+  );
+  if (!field) return;
+  const message = `A user was served though "${field}" in their record says that they are not active. Have findUser return null for such a user. If you mean to serve them, leave that field out of the record.`;
+  warnings.emit('USERINFO_INACTIVE_USER', field, message);
+}
 
 function warnOfUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
   if (warnings.has('USERINFO_UNMAPPED_FIELD', claim)) return;
@@ -86,46 +111,32 @@ function mayHaveValue(user: Fields, field: string, claim: string): boolean {
   return value === GETTER ? !(claim in user) : hasNoValue(peek(user, claim));
 }
 
-function warnOfEmptyRecord(warnings: Warnings, table: ClaimTable, user: Fields, isOnlySub: boolean): void {
+function whyEmpty(table: ClaimTable, user: Fields, isOnlySub: boolean): string | undefined {
   const has = (name: string): boolean => name in user;
-  if ([...STANDARD_CLAIMS.keys()].some(has)) return;
-  const warn = (cause: string, message: string): void => {
-    warnings.emit('USERINFO_EMPTY_RECORD', cause, `findUser's record gave no claim: ${message}`);
-  };
+  if ([...STANDARD_CLAIMS.keys()].some(has)) return undefined;
+  const parent: unknown = Object.getPrototypeOf(user);
+  const isPlain = !parent || !Object.getPrototypeOf(parent);
+  const hasKeys = Object.keys(user).length > 0;
 
-  if (Object.getPrototypeOf(user) === Object.prototype && MODEL_INSIDES.some(has)) {
-    warn(
-      'spread',
-      "it is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().",
-    );
-    return;
-  }
-  if (
-    !isOnlySub ||
-    has('sub') ||
-    [...table.byScope.values()].some((rules) => rules.some(({ name }) => has(name)))
-  )
-    return;
+  if (isPlain && !hasKeys)
+    return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
+  if (isPlain && MODEL_INSIDES.some(has))
+    return "it is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
+  if (!isOnlySub || has('sub') || [...table.byScope.values()].flat().some(({ name }) => has(name)))
+    return undefined;
   const wrapper = has('id') ? undefined : WRAPPERS.find(has);
-  if (wrapper !== undefined) {
-    warn(
-      'wrapper',
-      `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`,
-    );
-  } else if (!table.fields && Object.keys(user).length > 0) {
-    warn(
-      'names',
-      "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are.",
-    );
-  }
+  if (wrapper)
+    return `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`;
+  return hasKeys && !table.fields
+    ? "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are."
+    : undefined;
 }
 
 /** Warns of an address whose parts have other names than the standard ones. */
 export const warnOfAddress = harmless((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
   const isSettled = fields && ('address' in fields || Object.keys(fields).length === 0);
   if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
-  const columns = MODEL_INSIDES.map((name) => peek(address, name)).find(isObject) ?? address;
-  const others = Object.keys(columns).filter(
+  const others = Object.keys(columnsOf(address)).filter(
     (name) => !isOneOf(ADDRESS_MEMBERS, name) && !BOOKKEEPING.test(name),
   );
   if (others.length === 0) return;
@@ -149,7 +160,7 @@ function warnOfModel(warnings: Warnings, claim: string, value: unknown): void {
   warnings.emit(
     'USERINFO_MODEL_IN_CLAIM',
     claim,
-    `The claim "${claim}" holds an ORM's model, which is sent with all its columns. In fields, give it a function that picks what may leave.`,
+    `The claim "${claim}" holds an ORM's model or a collection of them, which is sent with all its columns. In fields, give it a function that picks what may leave.`,
   );
 }
 

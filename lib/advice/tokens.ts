@@ -1,39 +1,30 @@
-import { isEmpty } from '../claims/values';
+import { isEmpty, readText } from '../claims/values';
+import { GETTER, peek } from '../support/peek';
 import { quote, typeOf } from '../support/quote';
-import { isObject } from '../support/types';
-import type { TokenPayload } from '../verifiers/token-checks';
+import type { Warnings } from '../support/warnings';
 import { harmless } from './harmless';
 
-/** Where issuers name a user in place of `sub`. */
-const USER_CLAIMS = [
-  'username',
-  'user_name',
-  'preferred_username',
-  'user_id',
-  'userId',
-  'uid',
-  'id',
-  'oid',
-  'upn',
-  'email',
-  'user',
-];
+const MAX_MEMBERS_SHOWN = 20;
 
-/** Completes "the token has no sub" with what is there in its place. It names members, never a value. */
-export const whyNoSub = harmless((payload: TokenPayload) => {
-  const { sub } = payload;
-  if (!isEmpty(sub)) return ` that can be read: it is ${typeOf(sub)}, expected text or a safe integer`;
-  if (isObject(payload.payload))
-    return ", but a member payload: verifyToken must return its result's .payload";
-  const others = USER_CLAIMS.filter((claim) => !isEmpty(payload[claim]));
-  const session = ['sid', 'session_state'].find((claim) => claim in payload);
-  const notes = [
-    others.length > 0 ? `${others.join(' and ')}: wrap the verifier, and return the user's id as sub` : '',
-    session ? `${session}: it may be Keycloak's lightweight token, or lack the basic scope` : '',
-  ].filter(Boolean);
-  return notes.length > 0
-    ? `, but has ${notes.join('; and has ')}`
-    : `, so it is not for a user; its members are ${quote(Object.keys(payload), 12)}`;
+/** Completes the reason for a payload that lacks `sub` or scopes. It names members, never a value. */
+export const hintOnPayload = harmless((payload: object) => {
+  const sub = peek(payload, 'sub');
+  const isUnreadable = !isEmpty(sub) && sub !== GETTER && readText(sub) === undefined;
+  const note = isUnreadable ? ` that can be read (it is ${typeOf(sub)}, not text or a safe integer)` : '';
+  return (
+    `${note}; its members are ${quote(Object.keys(payload), MAX_MEMBERS_SHOWN)}. ` +
+    "The router needs the user's id as sub, and the scopes as scope or scp. Your own verifyToken must return sub, scope, " +
+    "client_id and the expiry, or a JWT library's .payload: see docs/own-tokens.md. " +
+    "Other possible causes are an ID token, a machine token and Keycloak's lightweight token: see docs/issuers.md"
+  );
+});
+
+/** Warns of a client under a name that is not read, since hooks that choose by client would then see none. */
+export const warnOfUnreadClient = harmless((warnings: Warnings, payload: object) => {
+  const member = ['clientId', 'client'].find((name) => !isEmpty(peek(payload, name)));
+  if (!member) return;
+  const message = `verifyToken's result has "${member}", which is not read, so your hooks get no token.clientId. Return the client's id as client_id.`;
+  warnings.emit('USERINFO_UNMAPPED_FIELD', 'client_id', message);
 });
 
 /** What issuers and clients wrongly put between scopes. */

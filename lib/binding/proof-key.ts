@@ -5,12 +5,13 @@ import {
   algorithmsOf,
   type AsymmetricAlgorithm,
   importPublicJwk,
+  isNameOf,
   PUBLIC_MEMBERS,
   secretMemberOf,
 } from '../jose/keys';
 import { sha256 } from '../support/digest';
 import { quote } from '../support/quote';
-import { isObject, isOneOf, type JsonObject } from '../support/types';
+import { isObject, type JsonObject } from '../support/types';
 import { badProof } from './refusals';
 
 const MAX_HELD_KEYS = 5000;
@@ -28,10 +29,11 @@ export function checkSigner(
   if (typeof typ !== 'string' || !/^(application\/)?dpop\+jwt$/i.test(typ)) {
     throw badProof(`typ is ${quote(typ)}, expected dpop+jwt`);
   }
-  if (!isOneOf(algorithms, alg)) throw badProof(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
+  const algorithm = algorithms.find((allowed) => isNameOf(allowed, alg));
+  if (!algorithm) throw badProof(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
   const key = boundKey(jwk, jkt);
-  if (!algorithmsOf(key).includes(alg)) throw badProof(`jwk is weak or does not fit ${alg}`);
-  if (!hasValidSignature(compact, alg, key)) throw badProof('the signature is not valid');
+  if (!algorithmsOf(key).includes(algorithm)) throw badProof(`jwk is weak or does not fit ${algorithm}`);
+  if (!hasValidSignature(compact, algorithm, key)) throw badProof('the signature is not valid');
 }
 
 function boundKey(jwk: unknown, jkt: string): KeyObject {

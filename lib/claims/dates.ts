@@ -13,7 +13,7 @@ const MYSQL_ZERO_DAY = '0000-00-00';
 
 /** ISO 8601, and SQL's spelling of it: a space for the `T`, and a zone that is short, set apart or absent. */
 const DATE_TIME =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)? ?(?:Z|UTC|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
+  /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(Z|UTC|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
 
 /** Any other time of day may be a midnight that was moved to another zone, and so to another day. */
 const DAY_OR_ITS_MIDNIGHT = /^(\d{4})-(\d\d)-(\d\d)([T ]00:00(:00(\.0+)?)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?)?$/i;
@@ -40,8 +40,11 @@ export function isZeroDate(value: unknown): boolean {
   return time === 0 || ZERO_TIMES.some((zero) => Math.abs(time - zero) < DAY_MS);
 }
 
-/** The seconds of a date object or of date text, and `NaN` for all else. Text without a zone is UTC, as SQLite writes it. */
-export function secondsOfDate(value: unknown): number {
+/**
+ * The seconds of a date object or of date text, and `NaN` for all else. Text without a zone is UTC, as SQLite writes it.
+ * Its `latest` meaning is in the last zone, UTC-12, and for a day without a time it is that day's end.
+ */
+export function secondsOfDate(value: unknown, meaning?: 'latest'): number {
   const date = dateOf(value);
   if (date) return date.getTime() / 1000;
   const parts = DATE_TIME.exec(isoTextOf(value));
@@ -49,11 +52,13 @@ export function secondsOfDate(value: unknown): number {
   const at = (group: number): number => Number(parts[group] ?? 0);
   // Date.UTC would take the years 0 to 99 for 1900 to 1999.
   if (at(1) < 100 || !isRealDay(at(1), at(2), at(3))) return NaN;
-  const offsetMinutes = (parts[7] === '-' ? -1 : 1) * (at(8) * 60 + at(9));
-  return Date.UTC(at(1), at(2) - 1, at(3), at(4), at(5) - offsetMinutes, at(6)) / 1000;
+  const offsetMinutes = (parts[8] === '-' ? -1 : 1) * (at(9) * 60 + at(10));
+  const hours = meaning && !parts[7] ? Number(parts[4] ?? 24) + 12 : at(4);
+  return Date.UTC(at(1), at(2) - 1, at(3), hours, at(5) - offsetMinutes) / 1000 + at(6);
 }
 
-function numberOf(value: unknown): number | undefined {
+/** Reads a number, or one that a driver gives as text, a `bigint` or an object. */
+export function numberOf(value: unknown): number | undefined {
   if (typeof value === 'number') return value;
   const text = readTrimmed(value) ?? '';
   return /^\d+(\.\d+)?$/.test(text) ? Number(text) : undefined;

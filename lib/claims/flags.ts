@@ -1,5 +1,5 @@
-import { FIRST_MILLISECOND_TIME, secondsOfDate } from './dates';
-import { readTrimmed } from './values';
+import { FIRST_MILLISECOND_TIME, readTimestamp, secondsOfDate } from './dates';
+import { isEmpty, onlyItem, readTrimmed } from './values';
 
 const FLAGS: ReadonlyMap<string, boolean> = new Map([
   ['true', true],
@@ -23,4 +23,12 @@ export function readFlag(value: unknown): boolean | undefined {
   if (flag !== undefined) return flag;
   const seconds = secondsOfDate(value);
   return seconds >= FIRST_VERIFICATION && seconds < FIRST_MILLISECOND_TIME ? true : undefined;
+}
+
+/** Whether a field such as `revoked` or `deletedAt` says that the thing has happened: it is true, or a time that has come. */
+export function hasHappened(stored: unknown, nowSeconds: number): boolean {
+  const value = onlyItem(stored);
+  if (isEmpty(value)) return false;
+  const seconds = readTimestamp(value) ?? 0;
+  return seconds >= FIRST_VERIFICATION ? seconds <= nowSeconds : readFlag(value) === true;
 }

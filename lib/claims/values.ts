@@ -85,6 +85,8 @@ export function readTrimmed(value: unknown): string | undefined {
 /** Reads a language tag, and respells a POSIX locale (`en_US.UTF-8`, `de_DE@euro`) as one. */
 export function readLocale(value: unknown): string | undefined {
   const text = readTrimmed(value) ?? '';
+  // No real tag is this long, and the pattern needs stack for each part.
+  if (text.length > 255) return undefined;
   if (LANGUAGE_TAG.test(text)) return text;
   const tag = POSIX_LOCALE.exec(text)?.[1]?.replaceAll('_', '-') ?? '';
   return LANGUAGE_TAG.test(tag) ? tag : undefined;

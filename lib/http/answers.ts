@@ -1,6 +1,4 @@
-import { type FailureKind, failureKindOf } from '../support/failure';
-import { quote } from '../support/quote';
-import { isObject } from '../support/types';
+import type { FailureKind } from '../support/failure';
 
 /** The `error` of an error body. */
 export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
@@ -86,28 +84,3 @@ export const ANSWERS: Readonly<Record<FailureKind, Answer>> = {
     headers: { 'Retry-After': '5' },
   },
 };
-
-/** What a thrown value means to the caller and to the operator. */
-export interface Diagnosis {
-  readonly answer: Answer;
-  readonly reason: string;
-  readonly cause?: unknown;
-}
-
-/** By name, because the host's copy of jsonwebtoken need not be ours. */
-const JSONWEBTOKEN_ERRORS: readonly unknown[] = ['JsonWebTokenError', 'TokenExpiredError', 'NotBeforeError'];
-
-/** Explains what `step` threw. */
-export function diagnose(thrown: unknown, step: string): Diagnosis {
-  const { name, message, cause } = isObject(thrown) ? thrown : {};
-  const kind = failureKindOf(thrown);
-  // A newer copy of the package may know a kind that this one does not.
-  if (kind && kind in ANSWERS)
-    return { answer: ANSWERS[kind], reason: String(message), cause: name === 'TypeError' ? thrown : cause };
-  if (step === 'verifyToken' && JSONWEBTOKEN_ERRORS.includes(name)) {
-    return { answer: ANSWERS.invalid_token, reason: `jsonwebtoken said ${quote(message)}`, cause: thrown };
-  }
-  // The message stays out of the reason: a driver's error can quote a query's values.
-  const what = typeof name === 'string' ? quote(name) : 'a value that is not an error';
-  return { answer: ANSWERS.server_error, reason: `${step} threw ${what}`, cause: thrown };
-}

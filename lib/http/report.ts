@@ -3,7 +3,7 @@ import { warnOfInvalidClaim } from '../advice/records';
 import { escapeLine, quote } from '../support/quote';
 import type { Trace } from '../support/trace';
 import { isObject } from '../support/types';
-import type { Diagnosis } from './answers';
+import type { Diagnosis } from './diagnose';
 import type { Endpoint } from './options';
 import type { ResultEvent } from './types';
 

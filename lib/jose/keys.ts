@@ -1,7 +1,7 @@
 import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { quote } from '../support/quote';
-import type { JsonObject } from '../support/types';
+import { isOneOf, type JsonObject } from '../support/types';
 
 const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
 const EC_ALGORITHMS = { prime256v1: 'ES256', secp384r1: 'ES384', secp521r1: 'ES512' } as const;
@@ -53,6 +53,11 @@ export function algorithmsOf(key: KeyObject): readonly Algorithm[] {
     default:
       return [];
   }
+}
+
+/** Whether an `alg` names an algorithm. Ed25519 has two names. */
+export function isNameOf(algorithm: Algorithm, alg: unknown): boolean {
+  return alg === algorithm || (isOneOf(ED25519_ALGORITHMS, alg) && isOneOf(ED25519_ALGORITHMS, algorithm));
 }
 
 /** Why a key fits no algorithm. */

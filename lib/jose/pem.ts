@@ -28,5 +28,5 @@ function respell(stored: string | Uint8Array): string {
 
 /** Undoes UTF-16, percent-encoding, and the escapes of environment files and JSON. */
 function plainText(bytes: Buffer): string {
-  return unescape(bytes.toString().replaceAll('\0', '')).replace(/\\+[nrt]/g, '\n');
+  return unescape(bytes.toString().replaceAll('\0', '')).replace(/(?<!\\)\\+[nrt]/g, '\n');
 }

@@ -1,5 +1,6 @@
 /** The codes of `docs/warnings.md`. */
 export type WarningCode =
+  | 'USERINFO_INACTIVE_USER'
   | 'USERINFO_UNMAPPED_FIELD'
   | 'USERINFO_EMPTY_RECORD'
   | 'USERINFO_INVALID_CLAIM'

@@ -1,4 +1,5 @@
-import { warnOfAddress, warnOfLostClaims } from '../advice/records';
+import { warnOfAddress, warnOfRecord } from '../advice/records';
+import { warnOfUnreadClient } from '../advice/tokens';
 import { type Binding, checkBinding, type Credentials, involvesBinding } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
@@ -37,6 +38,8 @@ export async function getUserInfo<Req>(
   );
   trace.sub = sub;
   trace.clientId = clientId;
+  if (clientId === undefined && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))
+    warnOfUnreadClient(warnings, payload);
 
   // 2. If it is bound, its sender must prove it.
   const spendProof = involvesBinding(binding, credentials, payload)
@@ -106,7 +109,7 @@ function readClaims(
     onInvalid: (name, reason) => trace.invalidClaims.push({ name, reason }),
     onAddress: (address) => warnOfAddress(warnings, table, address),
   });
-  warnOfLostClaims(warnings, table, user, rules, claims);
+  warnOfRecord(warnings, table, user, rules, claims);
   return claims;
 }
 

@@ -33,10 +33,10 @@ type Hook<Input, HookContext, Result> = (input: Input, context: HookContext) => 
 /** The options of one project. Every hook may return its value or a promise of it. */
 export interface ProjectHooks<Req> {
   /**
-   * Returns the token's verified payload, or `null` to refuse it.
+   * Returns the token's verified payload, or `null` or `false` to refuse it.
    * The type allows `string` because jsonwebtoken's does; a string is answered with 500.
    */
-  verifyToken: Hook<string, Context<Req>, object | string | null | undefined>;
+  verifyToken: Hook<string, Context<Req>, object | string | false | null | undefined>;
   /** Returns the user's record, or nothing for a deleted or disabled user. Called on every request. */
   findUser: Hook<string, LookupContext<Req>, object | null | undefined>;
   /** Also serves `/v1/public/<projectId>/oauth2/userinfo`. */

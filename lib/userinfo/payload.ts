@@ -1,5 +1,4 @@
-import { LRUCache } from 'lru-cache';
-import { whyNoSub } from '../advice/tokens';
+import { hintOnPayload } from '../advice/tokens';
 import { splitScopes } from '../claims/scopes';
 import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
@@ -8,6 +7,7 @@ import { typeOf } from '../support/quote';
 import { isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkTokenKind } from '../verifiers/token-kind';
+import { checkNotOver } from './lifetime';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -20,18 +20,30 @@ export interface AccessToken {
   readonly payload: TokenPayload;
 }
 
-const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
+/** Seconds, milliseconds, date text, a `Date` or a date library's object. */
+type Time = number | bigint | string | object;
 
-/** An issuer's tokens have few different scope strings among them, so each is split once. */
-const splitScopeTexts = new LRUCache<string, readonly string[]>({
-  max: 256,
-  maxSize: 64 * 1024,
-  sizeCalculation: (_names, text) => text.length + 1,
-});
+/**
+ * What your own `verifyToken` returns. With `satisfies`, it catches a missing expiry and a misspelt member.
+ *
+ * @example
+ * return { sub: row.userId, scope: row.scope, client_id: row.clientId, expiresAt: row.expiresAt } satisfies VerifiedToken;
+ */
+export type VerifiedToken = {
+  /** The user's id. `object` is an id such as an ObjectId. */
+  sub: string | number | bigint | object;
+  /** The granted scopes. A token without them is refused. */
+  scope: string | readonly string[] | null | undefined;
+  client_id?: string | number | null | undefined;
+  /** A flag, or the time of the revocation. */
+  revoked?: boolean | Time | null | undefined;
+} & ({ exp: Time } | { expiresAt: Time | null | undefined });
+
+const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
 
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
 export function readPayload(payload: unknown): AccessToken {
-  if (payload === null || payload === undefined)
+  if (payload === null || payload === undefined || payload === false)
     throw new InvalidTokenError(`verifyToken returned ${String(payload)}`);
   if (!isObject(payload)) throw badReturn('verifyToken', payload, 'an object or null');
   const [scope, scp] = [readScope(payload.scope, 'scope'), readScope(payload.scp, 'scp')];
@@ -41,30 +53,28 @@ export function readPayload(payload: unknown): AccessToken {
       `active is not true${payload.active === false ? '' : `, but ${typeOf(payload.active)}`}`,
     );
   checkTokenKind(payload);
+  checkNotOver(payload);
 
   const sub = readText(payload.sub);
-  if (sub === undefined) throw new InvalidTokenError(`the token has no sub${whyNoSub(payload)}`);
   const scopes = scope ?? scp;
-  if (!scopes) throw new InvalidTokenError('the token has no scope or scp, so it may be an ID token');
-  if (isClient(sub, clientId, payload.aud))
-    throw new InvalidTokenError('sub is the client, so this is a machine token');
+  if (sub === undefined || !scopes) {
+    const lack = sub === undefined ? 'the token has no sub' : 'the token has no scope or scp';
+    throw new InvalidTokenError(lack + hintOnPayload(payload));
+  }
+  if (isClient(sub, clientId, payload.aud)) {
+    throw new InvalidTokenError(
+      'sub is the client, as in a machine token. Where users and clients are numbered alike, refuse machine tokens in verifyToken, and return client_id with a prefix',
+    );
+  }
 
   return { sub, scopes, clientId, payload };
 }
 
 function readScope(value: unknown, claim: string): readonly string[] | undefined {
-  if (typeof value === 'string') return splitOnce(value);
+  if (typeof value === 'string') return splitScopes(value);
   if (value === undefined || value === null) return undefined;
   if (isTextList(value)) return [...value];
   throw wrongType(claim);
-}
-
-function splitOnce(scope: string): readonly string[] {
-  const scopes = splitScopeTexts.get(scope);
-  if (scopes) return scopes;
-  const names = splitScopes(scope);
-  splitScopeTexts.set(scope, names);
-  return names;
 }
 
 function readClientId(payload: TokenPayload): string | undefined {

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
+import { isObject } from '../support/types';
 import { discover } from './discovery';
 import { noteOnSecret } from './reasons';
 import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
@@ -34,6 +35,8 @@ export interface PrivateKeyIntrospectionOptions
   extends Omit<IntrospectionVerifierOptions, 'authMethod' | 'clientSecret'>, SigningOptions {
   authMethod: 'private_key_jwt';
   clientSecret?: undefined;
+  /** The assertion's `aud` and its header's `typ`. Default: `issuer` or else the endpoint, and `JWT`. */
+  assertion?: { audience?: string | undefined; typ?: string | undefined } | undefined;
 }
 
 type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
@@ -52,7 +55,17 @@ const CALLER = 'createIntrospectionVerifier';
 const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 const ASSERTION_SECONDS = 60;
 
-const checkOptions = optionChecker<Omit<AnyOptions, never> & Partial<SigningOptions>>(
+const KEY_OPTIONS = {
+  ...SIGNING_OPTIONS,
+  assertion: { takes: 'an object such as { audience, typ }', accepts: isObject },
+};
+
+const checkAssertion = optionChecker<{ audience?: string; typ?: string }>(`${CALLER}, in assertion`, {
+  audience: option.text,
+  typ: option.text,
+});
+
+const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, unknown>>(
   CALLER,
   {
     endpoint: option.text,
@@ -60,7 +73,7 @@ const checkOptions = optionChecker<Omit<AnyOptions, never> & Partial<SigningOpti
     clientId: option.text,
     clientSecret: option.text,
     authMethod: oneOf(['client_secret_basic', 'client_secret_post', 'private_key_jwt']),
-    ...SIGNING_OPTIONS,
+    ...KEY_OPTIONS,
     audience: AUDIENCE_OPTION,
     cacheTtlMs: option.amount,
     allowMissingTokenType: option.flag,
@@ -78,7 +91,7 @@ export function compileIntrospection(input: unknown): Introspection {
 }
 
 function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection, 'formFor' | 'advice'> {
-  const stray = Object.keys(SIGNING_OPTIONS).find((name) => name in options);
+  const stray = Object.keys(KEY_OPTIONS).find((name) => name in options);
   if (stray) throw optionError(CALLER, stray, "needs authMethod: 'private_key_jwt'");
   const { clientId, clientSecret, authMethod } = options;
   if (!clientSecret) throw optionError(CALLER, 'clientSecret', `is required, and takes ${option.text.takes}`);
@@ -92,23 +105,30 @@ function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection
   // Each half is form-encoded first (RFC 6749 2.3.1). That escapes any `=`, so the one left is the separator.
   const pair = new URLSearchParams([[clientId, clientSecret]]).toString().replace('=', ':');
   const authorization = `Basic ${Buffer.from(pair).toString('base64')}`;
-  return { advice, formFor: (token) => formPost(token, {}, { authorization }) };
+  const isChanged = pair !== `${clientId}:${clientSecret}`;
+  return {
+    advice: isChanged
+      ? `${advice}. Form-encoding changed them, and a server that does not decode that needs client_secret_post`
+      : advice,
+    formFor: (token) => formPost(token, {}, { authorization }),
+  };
 }
 
 function keyClient(options: PrivateKeyIntrospectionOptions): Pick<Introspection, 'formFor' | 'advice'> {
   const { clientId, issuer } = options;
   if ('clientSecret' in options)
     throw optionError(CALLER, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
-  const sign = jwsSigner(CALLER, options);
+  // The issuer's name where we have it: another server's metadata could name this one's endpoint.
+  const { audience = issuer, typ } = checkAssertion(options.assertion ?? {});
+  const sign = jwsSigner(CALLER, options, typ);
   return {
-    advice: "clientId, privateKey, keyId and algorithm, and issuer, which is the assertion's audience",
+    advice: "clientId, privateKey, keyId and algorithm, and the assertion's audience and typ (assertion)",
     formFor(token, endpoint) {
       const iat = Math.floor(Date.now() / 1000);
-      // The issuer's name where we have it: another server's metadata could name this one's endpoint.
       const claims = {
         iss: clientId,
         sub: clientId,
-        aud: issuer ?? endpoint,
+        aud: audience ?? endpoint,
         jti: randomUUID(),
         iat,
         exp: iat + ASSERTION_SECONDS,

@@ -1,15 +1,8 @@
 // The one rule for a JWK, be it fetched or given.
 import type { KeyObject } from 'node:crypto';
-import {
-  type Algorithm,
-  algorithmsOf,
-  ED25519_ALGORITHMS,
-  flawOf,
-  PUBLIC_MEMBERS,
-  secretMemberOf,
-} from '../jose/keys';
+import { type Algorithm, algorithmsOf, flawOf, isNameOf, PUBLIC_MEMBERS, secretMemberOf } from '../jose/keys';
 import { quote } from '../support/quote';
-import { isObject, isOneOf, type JsonObject } from '../support/types';
+import { isObject, type JsonObject } from '../support/types';
 
 /** A key, with what it may verify. */
 export interface VerificationKey {
@@ -72,8 +65,7 @@ function judgeKey(key: KeyObject, jwk: JsonObject): VerificationKey | SkippedKey
   const { alg } = jwk;
   const fitting = algorithmsOf(key);
   if (fitting.length === 0) return skip(jwk, flawOf(key));
-  const named: readonly unknown[] = isOneOf(ED25519_ALGORITHMS, alg) ? ED25519_ALGORITHMS : [alg];
-  const algorithms = alg === undefined ? fitting : fitting.filter((algorithm) => named.includes(algorithm));
+  const algorithms = alg === undefined ? fitting : fitting.filter((algorithm) => isNameOf(algorithm, alg));
   if (algorithms.length === 0) return skip(jwk, `has alg ${quote(alg)}, which it cannot verify`);
   return { kid: textOf(jwk.kid), algorithms, issuer: textOf(jwk.issuer), key };
 }

@@ -13,7 +13,9 @@ import {
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
+  ROUTER_TOLERANCE_SECONDS,
   secondsOf,
+  TOLERANCE,
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
@@ -129,7 +131,11 @@ function whyUnverified(keys: Keys, header: Header, payload: JsonObject): string 
   return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${noteOnSkipped([...skipped, ...unfit])}`;
 }
 
-function checkLifetime({ exp, nbf }: JsonObject, { toleranceSeconds }: Issuer): void {
-  checkExpiry(exp, toleranceSeconds);
-  checkNotBefore(nbf, toleranceSeconds);
+function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): void {
+  const out = Math.max(
+    checkExpiry(payload.exp, toleranceSeconds),
+    checkNotBefore(payload.nbf, toleranceSeconds),
+  );
+  if (out > 0 && toleranceSeconds > ROUTER_TOLERANCE_SECONDS)
+    Object.assign(payload, { [TOLERANCE]: toleranceSeconds });
 }

@@ -18,6 +18,12 @@ export const AUDIENCE_OPTION: OptionRule = {
   accepts: (value) => value === false || option.texts.accepts(value),
 };
 
+/** How far out the router lets `exp` and `nbf` be, which leaves a JWT library its own tolerance. */
+export const ROUTER_TOLERANCE_SECONDS = 300;
+
+/** A wider tolerance, on a payload that one of our verifiers has let pass by it. A wrapper's spread carries it on. */
+export const TOLERANCE = Symbol.for('express-oidc-userinfo.tolerance');
+
 const MAX_TOKEN_LENGTH = 32 * 1024;
 
 /** As seconds this is the year 33658, and as milliseconds 2001. */
@@ -45,23 +51,29 @@ export function checkAudience(payload: JsonObject, expected: readonly string[] |
   throw new InvalidTokenError(`audience is ${quote(aud)}, expected ${anyOf(expected)}${noteOnKind(payload)}`);
 }
 
-/** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). */
-export function checkExpiry(exp: unknown, toleranceSeconds: number): void {
+/** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). It returns how late the token is. */
+export function checkExpiry(exp: unknown, toleranceSeconds: number): number {
   const late = Date.now() / 1000 - secondsOf('exp', exp);
   if (late >= toleranceSeconds) throw new InvalidTokenError(`expired ${Math.floor(late)} s ago (exp)`);
+  return late;
 }
 
-/** Refuses an `nbf` that is present, and not finite or still to come (RFC 7519 4.1.5). */
-export function checkNotBefore(nbf: unknown, toleranceSeconds: number): void {
-  if (nbf === undefined) return;
+/** Refuses an `nbf` that is present, and not finite or still to come (RFC 7519 4.1.5). It returns how early the token is. */
+export function checkNotBefore(nbf: unknown, toleranceSeconds: number): number {
+  if (nbf === undefined) return 0;
   const early = secondsOf('nbf', nbf) - Date.now() / 1000;
   if (early > toleranceSeconds)
     throw new InvalidTokenError(`not valid for another ${Math.ceil(early)} s (nbf)`);
+  return early;
 }
 
-/** Reads a time claim. Some issuers write milliseconds, which as seconds would never expire. */
+/** Some issuers write a token's times in milliseconds, which as seconds would never expire. */
+export function toSeconds(time: number): number {
+  return time < FIRST_MILLISECONDS ? time : time / 1000;
+}
+
+/** Reads a time claim. */
 export function secondsOf(claim: string, value: unknown): number {
-  if (typeof value === 'number' && Number.isFinite(value))
-    return value < FIRST_MILLISECONDS ? value : value / 1000;
+  if (typeof value === 'number' && Number.isFinite(value)) return toSeconds(value);
   throw new InvalidTokenError(`${claim} is ${value === undefined ? 'missing' : 'not a finite number'}`);
 }
