@@ -1,8 +1,7 @@
 import { InvalidTokenError, UnavailableError } from '../support/errors';
 import { badReturn, failureKindOf } from '../support/failure';
-import { guard } from '../support/schema';
 import type { Trace } from '../support/trace';
-import type { JsonObject, MaybePromise } from '../support/types';
+import { isObject, type JsonObject, type MaybePromise } from '../support/types';
 import { checkCertificate } from './certificate';
 import {
   checkProof,
@@ -36,27 +35,8 @@ export interface Binding<Req> {
 /** Marks a user's DPoP proof as used, or rejects if it already is. */
 export type SpendProof = (user: string) => Promise<void>;
 
-const isProvable = guard<{ jkt?: string; 'x5t#S256'?: string }>({
-  type: 'object',
-  // Keycloak puts a label beside `jkt`. Any other member is a binding that we cannot prove.
-  properties: { jkt: { type: 'string' }, 'x5t#S256': { type: 'string' }, 'kc-jkt-type': {} },
-  additionalProperties: false,
-  anyOf: [{ required: ['jkt'] }, { required: ['x5t#S256'] }],
-});
-
-/** Whether {@link checkBinding} has anything to check. A plain bearer token skips it. */
-export function involvesBinding<Req>(
-  { dpop }: Binding<Req>,
-  { scheme }: Credentials,
-  payload: JsonObject,
-): boolean {
-  return (
-    (payload.cnf ?? undefined) !== undefined ||
-    scheme === 'DPoP' ||
-    !!dpop?.required ||
-    isLabelledDpop(payload)
-  );
-}
+/** Keycloak puts a label beside `jkt`. Any other member is a binding that we cannot prove. */
+const CNF_MEMBERS = ['jkt', 'x5t#S256', 'kc-jkt-type'];
 
 /** Refuses a token unless its sender proves every binding in its `cnf` (RFC 7800). */
 export async function checkBinding<Req>(
@@ -93,6 +73,13 @@ export async function checkBinding<Req>(
   if (scheme !== 'DPoP') throw new InvalidTokenError('a DPoP-bound token was sent as a bearer token');
   const proof = checkProof(await dpop.readRequest(req, trace), token, jkt, dpop);
   return (user) => spend(proof, user, dpop, trace);
+}
+
+function isProvable(cnf: unknown): cnf is { jkt?: string; 'x5t#S256'?: string } {
+  if (!isObject(cnf)) return false;
+  const thumbprints = [cnf.jkt, cnf['x5t#S256']].filter((value) => value !== undefined);
+  for (const member in cnf) if (!CNF_MEMBERS.includes(member)) return false;
+  return thumbprints.length > 0 && thumbprints.every((value) => typeof value === 'string');
 }
 
 function isLabelledDpop({ typ, token_type }: JsonObject): boolean {

@@ -3,8 +3,8 @@ import { type Jws, parseJws } from '../jose/jws';
 import type { AsymmetricAlgorithm } from '../jose/keys';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';
+import { loadAjv, loadJsonwebtoken, once } from '../support/packages';
 import { quote } from '../support/quote';
-import { guard } from '../support/schema';
 import { readNonce } from './nonces';
 import { checkSigner } from './proof-key';
 import { badNonce, badProof } from './refusals';
@@ -49,10 +49,15 @@ interface ProofClaims extends Record<'jti' | 'htm' | 'htu' | 'ath', string> {
   nonce?: unknown;
 }
 
-const hasProofClaims = guard<ProofClaims>({
-  type: 'object',
-  properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
-  required: ['jti', 'htm', 'htu', 'ath', 'iat'],
+/** Loads and compiles what a proof needs. The router's factory calls it, so that no request has to. */
+export const prepareProofs = once(() => {
+  loadJsonwebtoken();
+  // The schema is our own, so checking it against the meta-schema would only slow start-up.
+  return new (loadAjv().Ajv)({ meta: false, validateSchema: false }).compile<ProofClaims>({
+    type: 'object',
+    properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
+    required: ['jti', 'htm', 'htu', 'ath', 'iat'],
+  });
 });
 
 /** Makes the checks of RFC 9449 4.3, for a token that is bound to the key `jkt`. */
@@ -66,8 +71,12 @@ export function checkProof(
   if (compact === undefined || proofs.length > 1)
     throw badProof(`expected one DPoP header, got ${proofs.length}`);
   const { header, payload } = parseProof(compact);
-  if (!hasProofClaims(payload))
-    throw badProof(`${hasProofClaims.refusedMember()} is missing or of the wrong type`);
+  const hasProofClaims = prepareProofs();
+  if (!hasProofClaims(payload)) {
+    const [error] = hasProofClaims.errors ?? [];
+    const member: unknown = error?.params.missingProperty ?? error?.instancePath.slice(1);
+    throw badProof(`${String(member)} is missing or of the wrong type`);
+  }
 
   if (payload.htm !== method) throw badProof(`htm is ${quote(payload.htm)}, expected ${method}`);
   const [htu, expected] = [

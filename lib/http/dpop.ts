@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
 import type { Dpop } from '../binding/binding';
+import { prepareProofs } from '../binding/dpop-proof';
 import { badProof } from '../binding/refusals';
 import { createMemoryReplayStore } from '../binding/replay-store';
 import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/keys';
@@ -34,6 +35,7 @@ export function compileDpop(input: true | DpopOptions): Dpop<Request> {
   const given = input === true ? {} : input;
   const options = checkOptions(given);
   const { publicUrl, replayStore } = options;
+  prepareProofs();
   return {
     required: options.required ?? false,
     maxAgeSeconds: options.maxAgeSeconds ?? 60,

@@ -1,8 +1,9 @@
 import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
 import { type FindProject, manyProjects, oneProject } from '../projects/find';
-import { bySchema, option } from '../support/option-rules';
+import { isListOf, matching, option } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
+import { isObject } from '../support/types';
 import { Warnings } from '../support/warnings';
 import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Challenger, createChallenger } from './challenge';
@@ -29,29 +30,30 @@ type AllOptions = EndpointOptions & Partial<ProjectOptions> & { resolveProject?:
 const CALLER = 'createUserInfoRouter';
 
 // No pattern syntax, since Express 4 and 5 read it differently.
-const PATH = { type: 'string', pattern: '^/[\\w./~@-]*$' };
-const ORIGIN = { type: 'string', pattern: '^[a-z][a-z\\d+.-]*://[a-z\\d.:_[\\]-]+$' };
+const isPath = matching(/^\/[\w./~@-]*$/);
+const isOrigin = matching(/^[a-z][a-z\d+.-]*:\/\/[a-z\d.:_[\]-]+$/);
 
 const checkOptions = optionChecker<AllOptions>(CALLER, {
   ...PROJECT_OPTIONS,
   resolveProject: option.hook,
-  path: bySchema('a literal path such as "/userinfo", or a list', {
-    anyOf: [PATH, { type: 'array', items: PATH }],
-  }),
+  path: {
+    takes: 'a literal path such as "/userinfo", or a list',
+    accepts: (value) => isPath(value) || isListOf(value, isPath, 0),
+  },
   envelope: option.flag,
   requestId: option.hook,
-  cors: bySchema(
-    'true, false or a list of origins such as "https://app.example.com" (lower case, no final slash)',
-    {
-      type: ['boolean', 'array'],
-      items: ORIGIN,
-    },
-  ),
-  realm: bySchema('a non-empty string of printable ASCII', { type: 'string', pattern: '^[ -~]+$' }),
+  cors: {
+    takes: 'true, false or a list of origins such as "https://app.example.com" (lower case, no final slash)',
+    accepts: (value) => typeof value === 'boolean' || isListOf(value, isOrigin, 0),
+  },
+  realm: { takes: 'a non-empty string of printable ASCII', accepts: matching(/^[ -~]+$/) },
   allowQueryToken: option.flag,
   timeoutMs: option.timeout,
   onResult: option.hook,
-  dpop: bySchema('true, false or an object of DPoP options', { type: ['boolean', 'object'] }),
+  dpop: {
+    takes: 'true, false or an object of DPoP options',
+    accepts: (value) => typeof value === 'boolean' || isObject(value),
+  },
   getClientCertificate: option.hook,
 });
 

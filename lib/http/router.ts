@@ -43,7 +43,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   }
   const { findProject, binding, allowQueryToken, timeoutMs } = endpoint;
   const startedAt = endpoint.onResult ? performance.now() : 0;
-  const trace = new Trace(res);
+  const trace = new Trace(res, timeoutMs);
   let pathId: string | undefined;
   let requestId: string | undefined;
   let failure: Diagnosis | undefined;
@@ -59,7 +59,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     // Before the hooks' deadline starts, so that a slow client cannot cause a 503.
     const formTokens = isFormPost(req) ? await readFormTokens(req, timeoutMs) : undefined;
 
-    trace.startDeadline(timeoutMs);
+    trace.startDeadline();
     const found = findProject(pathId, req, trace);
     const project = found instanceof Promise ? await trace.inTime(found) : found;
     const { projectId } = project;

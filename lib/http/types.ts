@@ -3,7 +3,7 @@ import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
 import type { AsymmetricAlgorithm } from '../jose/keys';
-import type { ProjectKey } from '../projects/find';
+import type { ProjectKey } from '../projects/keys';
 import type { MaybePromise } from '../support/types';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
 import type { ErrorCode } from './answers';

@@ -7,33 +7,53 @@ const MAX_DEPTH = 20;
 
 /** Text that is the same for two rows just when their data is, or `undefined` for a row whose data cannot all be seen. */
 export function fingerprintOf(row: object): string | undefined {
-  const text = write(row, 0);
-  return text && sha256(text);
+  // An object that a row holds in many places is read once.
+  const digests = new Map<object, string>();
+
+  function write(item: unknown, depth: number): string | undefined {
+    if (typeof item === 'function' || typeof item === 'symbol') return undefined;
+    if (typeof item !== 'object' || item === null) return JSON.stringify([typeof item, String(item)]);
+    if (digests.has(item)) return digests.get(item);
+    if (depth > MAX_DEPTH || types.isProxy(item)) return undefined;
+    const text = hasOnlyFields(item) ? writeFields(item, depth) : writeScalar(item, depth);
+    if (text) digests.set(item, sha256(text));
+    return digests.get(item);
+  }
+
+  function writeFields(item: object, depth: number): string | undefined {
+    const members: string[] = [];
+    for (const name of Reflect.ownKeys(item)) {
+      const field = Object.getOwnPropertyDescriptor(item, name) ?? {};
+      const isShown = field.enumerable === true || (name === 'length' && Array.isArray(item));
+      const text = typeof name === 'string' && isShown && 'value' in field && write(field.value, depth + 1);
+      if (!text) return undefined;
+      members.push(`${JSON.stringify(name)}:${text}`);
+    }
+    return `${Array.isArray(item) ? 'list' : 'object'}(${members.sort().join()})`;
+  }
+
+  return write(row, 0);
 }
 
-function write(item: unknown, depth: number): string | undefined {
-  if (typeof item === 'function' || typeof item === 'symbol' || depth > MAX_DEPTH) return undefined;
-  if (typeof item !== 'object' || item === null) return JSON.stringify([typeof item, String(item)]);
+/** A column's value that is an object: a date, bytes, an ObjectId, a Decimal or a URL. */
+function writeScalar(item: object, depth: number): string | undefined {
+  if (depth === 0) return undefined;
   if (types.isDate(item)) return `date(${item.getTime()})`;
   if (types.isUint8Array(item)) return `bytes(${Buffer.from(item).toString('base64')})`;
-  if (!Array.isArray(item) && !hasOnlyFields(item)) {
-    // An ObjectId, a Decimal or a URL.
-    const text = readText(item);
-    return text && `scalar(${JSON.stringify(text)})`;
-  }
-  const members = Object.entries(item).map(([name, member]) => {
-    const text = write(member, depth + 1);
-    return text && `${JSON.stringify(name)}:${text}`;
-  });
-  if (members.includes(undefined)) return undefined;
-  return `${Array.isArray(item) ? 'list' : 'object'}(${members.sort().join()})`;
+  const text = readText(item);
+  return text && `scalar(${JSON.stringify(text)})`;
 }
 
-/** A plain object of any realm, or an instance of a class with no method or getter, which could hide data. */
+/** A plain object or array of any realm, or an instance of a class without a method, which could reach hidden data. */
 function hasOnlyFields(item: object): boolean {
-  let parent = Object.getPrototypeOf(item) as object | null;
-  for (; parent && Object.getPrototypeOf(parent); parent = Object.getPrototypeOf(parent) as object | null) {
-    if (Reflect.ownKeys(parent).some((name) => name !== 'constructor')) return false;
-  }
-  return true;
+  const parent = Object.getPrototypeOf(item) as object | null;
+  if (parent === null) return true;
+  if (types.isProxy(parent)) return false;
+  const isBuiltIn = Object.hasOwn(parent, Array.isArray(item) ? Symbol.unscopables : 'isPrototypeOf');
+  if (isBuiltIn) return true;
+  const maker: unknown = parent.constructor;
+  // A class's own members are `length`, `name` and `prototype`.
+  const isBareClass =
+    typeof maker === 'function' && maker.prototype === parent && Reflect.ownKeys(maker).length === 3;
+  return isBareClass && Reflect.ownKeys(parent).length === 1 && hasOnlyFields(parent);
 }

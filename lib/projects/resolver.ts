@@ -1,6 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { warnOfOpaqueRow } from '../advice/projects';
+import { isWithin } from '../support/clock';
 import { badReturn } from '../support/failure';
+import { callerOf, Gate } from '../support/gate';
+import { Jobs } from '../support/jobs';
 import { setMark } from '../support/marks';
 import { option, wholeNumber } from '../support/option-rules';
 import { optionChecker } from '../support/options';
@@ -8,7 +11,7 @@ import { isObject, type MaybePromise } from '../support/types';
 import { Warnings } from '../support/warnings';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
-import type { ProjectKey } from './find';
+import { isPossibleKey, nameOf, type ProjectKey } from './keys';
 
 /** Options of {@link createProjectResolver}. */
 export interface ResolverOptions<Row, Project> {
@@ -29,25 +32,31 @@ export interface Resolver<Project> {
   clear(): void;
 }
 
-type Named = { projectId?: string | undefined };
-
-interface Build<Project> {
-  readonly project: Project;
+/** What a lookup has found. */
+interface Finding<Project> {
+  readonly project: Project | null;
   readonly fingerprint: string | undefined;
+  readonly askedAt: number;
+  /** Its place among all lookups, by their start. */
+  readonly order: number;
 }
 
 const CALLER = 'createProjectResolver';
 
-/** How long "no such project" is kept at most, and how long a lookup that has not ended is joined. */
+/** How long "no such project" is kept at most, and how long a job that has not ended is joined. */
 const BRIEF_MS = 5000;
 
 /** The room for keys that are not known to be real. A caller chooses their number and their length. */
 const UNKNOWN_KEYS = {
   maxSize: 4 * 1024 * 1024,
-  sizeCalculation: (_value: unknown, key: string) => 2 * key.length + 200,
+  sizeCalculation: (_value: unknown, key: string) => 2 * key.length + 300,
 };
 
-const checkOptions = optionChecker<ResolverOptions<never, never>>(
+/** How many such keys are looked up at once. It grows while a queue of them turns out real, as on a cold start. */
+const [FEWEST_LOOKUPS, MOST_LOOKUPS] = [4, 64];
+const MAX_WAITING = 10_000;
+
+const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>, unknown>>(
   CALLER,
   {
     findProject: option.hook,
@@ -59,7 +68,7 @@ const checkOptions = optionChecker<ResolverOptions<never, never>>(
 );
 
 /** Makes a `resolveProject` that keeps each project. `http/resolver.ts` gives it Express's types. */
-export function createProjectResolver<Row extends object, Project extends Named>(
+export function createProjectResolver<Row extends object, Project extends { projectId?: string | undefined }>(
   options: ResolverOptions<Row, Project>,
 ): Resolver<Project> {
   const {
@@ -67,75 +76,83 @@ export function createProjectResolver<Row extends object, Project extends Named>
     buildProject,
     ttlMs = 60_000,
     cacheSize = 10_000,
-  } = checkOptions(options) as unknown as typeof options;
+  } = checkOptions(options) as typeof options;
   const briefMs = Math.min(ttlMs, BRIEF_MS);
-  // With no time to keep a row, requests that come together still share a lookup.
-  const joinMs = briefMs || 1000;
   const bounds = { maxSize: cacheSize, sizeCalculation: () => 1 };
-  const found = new LRUCache<string, Build<Project> & { askedAt: number }>(bounds);
+  const found = new LRUCache<string, Finding<Project>>(bounds);
+  const missed = new LRUCache<string, Finding<Project>>(UNKNOWN_KEYS);
   /** By fingerprint, so that a project's id and its domains share one verifier. */
-  const builds = new LRUCache<string, Build<Project>>(bounds);
-  const missedAt = new LRUCache<string, number>(UNKNOWN_KEYS);
-  const lookups = new LRUCache<string, { askedAt: number; result: Promise<Build<Project> | undefined> }>(
-    UNKNOWN_KEYS,
-  );
+  const built = new LRUCache<string, Project>(bounds);
+  // With no time to keep a row, requests that come together still share a lookup.
+  const lookups = new Jobs<Project | null>(briefMs || 1000);
+  const builds = new Jobs<Project>(BRIEF_MS);
+  const gate = new Gate(FEWEST_LOOKUPS, MAX_WAITING, 'lookups of unknown projects are running');
   const warnings = new Warnings();
+  let lookupCount = 0;
+  let clearedAfter = 0;
 
-  async function lookUp(
-    { projectId, hostname }: ProjectKey,
-    former: Build<Project> | undefined,
-  ): Promise<Build<Project> | undefined> {
-    const row = await findProject({ projectId, hostname });
-    if (row === null || row === undefined) return undefined;
-    const fingerprint = fingerprintOf(checkRecord('findProject', row));
-    if (fingerprint === undefined) warnOfOpaqueRow(warnings);
-    const same = fingerprint && (fingerprint === former?.fingerprint ? former : builds.get(fingerprint));
-    if (same) return same;
+  async function build(row: Row): Promise<Project> {
     const project = await buildProject(row);
-    if (!isObject(project as unknown)) throw badReturn('buildProject', project, "a project's options");
-    if (fingerprint) builds.set(fingerprint, { project, fingerprint });
-    return { project, fingerprint };
+    if (!isObject(project)) throw badReturn('buildProject', project, "a project's options");
+    return project;
   }
 
-  function keep(
-    key: string,
-    { projectId }: ProjectKey,
-    askedAt: number,
-    build: Build<Project> | undefined,
-  ): void {
-    const former = found.peek(key)?.fingerprint;
-    if (former && former !== build?.fingerprint) builds.delete(former);
-    found.delete(key);
-    missedAt.delete(key);
-    if (!build) missedAt.set(key, askedAt);
-    // A store may match other spellings of an id. The router refuses those, and they must take no room.
-    if (build && (projectId === undefined || projectId === build.project.projectId))
-      found.set(key, { ...build, askedAt });
+  async function projectOf(
+    row: Row,
+    fingerprint: string | undefined,
+    former?: Finding<Project>,
+  ): Promise<Project> {
+    if (fingerprint === undefined) {
+      warnOfOpaqueRow(warnings);
+      return build(row);
+    }
+    const same = fingerprint === former?.fingerprint ? former.project : built.get(fingerprint);
+    return (
+      same ??
+      builds.share(fingerprint, async () => {
+        const project = await build(row);
+        built.set(fingerprint, project);
+        return project;
+      })
+    );
+  }
+
+  async function lookUp(key: ProjectKey, name: string): Promise<Project | null> {
+    const [askedAt, order] = [Date.now(), (lookupCount += 1)];
+    const row = (await findProject({ ...key })) ?? null;
+    const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
+    const project = row && (await projectOf(row, fingerprint, found.peek(name)));
+
+    // A store may match other spellings of an id. The router refuses those, so they are junk.
+    const isReal = !!project && (key.projectId === undefined || key.projectId === project.projectId);
+    if (!found.has(name))
+      gate.limit = isReal && gate.hasQueue ? Math.min(gate.limit + 1, MOST_LOOKUPS) : FEWEST_LOOKUPS;
+    const former = found.peek(name) ?? missed.peek(name);
+    if (order <= Math.max(clearedAfter, former?.order ?? 0)) return project;
+
+    if (former?.fingerprint && former.fingerprint !== fingerprint) built.delete(former.fingerprint);
+    for (const kept of [found, missed]) kept.delete(name);
+    if (isReal || !project) (isReal ? found : missed).set(name, { project, fingerprint, askedAt, order });
+    return project;
   }
 
   async function resolve(query: ProjectKey): Promise<Project | null> {
-    const key = query.projectId === undefined ? `host ${query.hostname}` : `id ${query.projectId}`;
-    const known = found.get(key);
-    if (known && isWithin(known.askedAt, ttlMs)) return known.project;
-    if (isWithin(missedAt.get(key), briefMs)) return null;
-    const running = lookups.get(key);
-    if (running && isWithin(running.askedAt, joinMs)) return (await running.result)?.project ?? null;
+    if (!isPossibleKey(query)) return null;
+    const last = found.get(nameOf(query)) ?? missed.get(nameOf(query));
+    if (last && last.order > clearedAfter && isWithin(last.askedAt, last.project ? ttlMs : briefMs))
+      return last.project;
 
-    const lookup = { askedAt: Date.now(), result: lookUp(query, known) };
-    lookups.set(key, lookup);
-    try {
-      const build = await lookup.result;
-      // After `clear()` or a newer lookup, this row may be out of date.
-      if (lookups.peek(key) === lookup) keep(key, query, lookup.askedAt, build);
-      return build?.project ?? null;
-    } finally {
-      if (lookups.peek(key) === lookup) lookups.delete(key);
-    }
+    // Text that was cut from a header keeps the whole of that alive. A copy does not.
+    const key = structuredClone({ projectId: query.projectId, hostname: query.hostname });
+    const name = nameOf(key);
+    const share = (): Promise<Project | null> => lookups.share(name, () => lookUp(key, name));
+    // A known project's refresh never waits behind junk.
+    if (last?.project) return share();
+    return lookups.join(name) ?? gate.run(callerOf(query, 10_000), share, name);
   }
 
   function clear(): void {
-    for (const known of found.values()) known.askedAt = -Infinity;
-    missedAt.clear();
+    clearedAfter = lookupCount;
     lookups.clear();
   }
 
@@ -143,9 +160,3 @@ export function createProjectResolver<Row extends object, Project extends Named>
 }
 
 setMark(createProjectResolver, 'factory', CALLER);
-
-/** A clock that is set back ends the span too. */
-function isWithin(start: number | undefined, spanMs: number): boolean {
-  const now = Date.now();
-  return start !== undefined && now >= start && now < start + spanMs;
-}

@@ -1,45 +1,141 @@
+// Work waits here, where it can be dropped, and not in a driver's pool, where it cannot.
 import { UnavailableError } from './errors';
+import type { MaybePromise } from './types';
 
-/** Runs some work when its turn comes, or rejects with `UnavailableError`. */
-export type Gate = <T>(work: () => Promise<T>) => Promise<T>;
+/** The request that some work is for. */
+export interface Caller {
+  readonly timeoutMs: number;
+  /** By `performance.now()`. */
+  readonly deadline: number;
+  /** Fires when the client leaves. It is read only for a request that has to wait. */
+  readonly signal?: AbortSignal | undefined;
+}
 
-/** A waiting call holds its whole request, so the queue has an end. */
-const MAX_WAITING = 4096;
+/** Where the router puts the {@link Caller} in what it gives a hook, for our own verifier or resolver to find. */
+export const CALLER = Symbol.for('express-oidc-userinfo.caller');
 
-/** Lets `limit` calls run at once. The others wait in order, for `timeoutMs` at most. */
-export function createGate(limit: number, timeoutMs: number): Gate {
-  const waiting = new Set<() => void>();
-  let running = 0;
+interface Place {
+  /** When its work stops counting. */
+  readonly hungAt: number;
+}
 
-  const busy = (problem: string): UnavailableError =>
-    new UnavailableError(`${limit} calls to the issuer are running (maxConcurrent), and ${problem}`);
+interface Waiter {
+  readonly place: Place;
+  readonly key: string | undefined;
+  /** When it has waited for a tenth of its time. */
+  readonly staleAt: number;
+  readonly wake: () => void;
+}
 
-  function waitForTurn(): Promise<void> {
-    if (waiting.size >= MAX_WAITING) throw busy(`${MAX_WAITING} are waiting`);
-    return new Promise((resolve, reject) => {
-      const start = (): void => {
-        waiting.delete(start);
-        clearTimeout(timer);
-        resolve();
-      };
-      const timer = setTimeout(() => {
-        waiting.delete(start);
-        reject(busy(`this one got no turn within ${timeoutMs} ms`));
-      }, timeoutMs).unref();
-      waiting.add(start);
-    });
+/** Work is not worth starting with less than this share of its request's time left. */
+const LEAST_TIME_LEFT = 0.25;
+const DEADLINES_UNTIL_HUNG = 4;
+const FEWEST_PLACES = 16;
+
+/** Lets `limit` pieces of work run at once, and `room` more wait. `what` names them in a reason. */
+export class Gate {
+  private readonly running = new Set<Place>();
+  private readonly waiting: Waiter[] = [];
+  /** The places that are kept empty, so that a store which is a whole deadline behind can catch up. */
+  private withheld = 0;
+
+  constructor(
+    public limit: number,
+    private readonly room: number,
+    private readonly what: string,
+    private readonly maxWaitMs = Infinity,
+  ) {}
+
+  get hasQueue(): boolean {
+    return this.waiting.length > 0;
   }
 
-  return async (work) => {
-    if (running < limit) running += 1;
-    else await waitForTurn();
+  /**
+   * Runs `work` when its turn comes, or rejects with `UnavailableError`. It counts until it ends, answered or not.
+   * Those that wait under one `key` go on together in one place, so their `work` must join the first one's.
+   */
+  async run<T>(caller: Caller, work: () => MaybePromise<T>, key?: string): Promise<T> {
+    const place = { hungAt: caller.deadline + (DEADLINES_UNTIL_HUNG - 1) * caller.timeoutMs };
+    if (!this.hasPlace) this.forgetHung();
+    if (this.hasPlace) this.running.add(place);
+    else await this.wait(caller, place, key);
     try {
       return await work();
     } finally {
-      // The place passes straight to the next in line, so that a newcomer cannot take it.
-      const [next] = waiting;
-      if (next) next();
-      else running -= 1;
+      this.running.delete(place);
+      // While there is a queue, work that ends too late takes a place away, and work in time gives one back.
+      const wanted = this.hasQueue ? this.withheld + Math.sign(performance.now() - caller.deadline) : 0;
+      this.withheld = Math.max(0, Math.min(wanted, this.limit - FEWEST_PLACES));
+      this.fillPlaces();
     }
-  };
+  }
+
+  private get hasPlace(): boolean {
+    return this.running.size < this.limit - this.withheld;
+  }
+
+  private wait(
+    { timeoutMs, deadline, signal }: Caller,
+    place: Place,
+    key: string | undefined,
+  ): Promise<void> {
+    const now = performance.now();
+    const waitMs = Math.min(deadline - now - timeoutMs * LEAST_TIME_LEFT, this.maxWaitMs);
+    if (this.waiting.length >= this.room) throw this.busy(`${this.room} more are waiting`);
+    if (waitMs <= 0 || signal?.aborted) throw this.busy('this one got no turn in time');
+
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        this.waiting.splice(this.waiting.indexOf(waiter), 1);
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', giveUp);
+      };
+      const giveUp = (): void => {
+        leave();
+        reject(this.busy('this one got no turn in time'));
+      };
+      const wake = (): void => {
+        leave();
+        resolve();
+      };
+      const waiter = { place, key, staleAt: now + timeoutMs / 10, wake };
+      const timer = setTimeout(giveUp, waitMs).unref();
+      signal?.addEventListener('abort', giveUp);
+      this.waiting.push(waiter);
+    });
+  }
+
+  private fillPlaces(): void {
+    for (let next; this.hasPlace && (next = this.nextInLine());) {
+      const { place, key } = next;
+      this.running.add(place);
+      const woken = key === undefined ? [next] : this.waiting.filter((waiter) => waiter.key === key);
+      for (const { wake } of woken) wake();
+    }
+  }
+
+  /** The oldest, until the line stands. Then the newest, or else all work would start as its client gives up. */
+  private nextInLine(): Waiter | undefined {
+    const [oldest] = this.waiting;
+    return oldest && oldest.staleAt < performance.now() ? this.waiting.at(-1) : oldest;
+  }
+
+  private forgetHung(): void {
+    const now = performance.now();
+    for (const place of this.running) {
+      if (place.hungAt > now) break;
+      this.running.delete(place);
+    }
+    this.fillPlaces();
+  }
+
+  private busy(problem: string): UnavailableError {
+    return new UnavailableError(`${this.running.size} ${this.what}, and ${problem}`);
+  }
+}
+
+/** The request behind a hook's argument. Outside the router there is none, and the work gets `timeoutMs`. */
+export function callerOf(context: unknown, timeoutMs: number): Caller {
+  const given = context as { [CALLER]?: Caller; signal?: AbortSignal } | null | undefined;
+  return given?.[CALLER] ?? { timeoutMs, deadline: performance.now() + timeoutMs, signal: given?.signal };
 }

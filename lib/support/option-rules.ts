@@ -1,5 +1,4 @@
-import { guard } from './schema';
-import { isOneOf, type JsonObject } from './types';
+import { isOneOf } from './types';
 
 /** What one option accepts. */
 export interface OptionRule {
@@ -8,17 +7,24 @@ export interface OptionRule {
   readonly accepts: (value: unknown) => boolean;
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string' && value.trim() !== '';
+const isText = matching(/\S/);
 
-const isListOf = (value: unknown, accepts: OptionRule['accepts']): boolean =>
-  Array.isArray(value) && value.length > 0 && Array.from(value).every((item) => accepts(item));
+/** Makes the test for text that matches a pattern. */
+export function matching(pattern: RegExp): OptionRule['accepts'] {
+  return (value) => typeof value === 'string' && pattern.test(value);
+}
+
+/** Whether a value is a list of at least `least` accepted items. */
+export function isListOf(value: unknown, accepts: OptionRule['accepts'], least = 1): boolean {
+  return Array.isArray(value) && value.length >= least && Array.from(value).every((item) => accepts(item));
+}
 
 /** Whether a value is a finite number, 0 or more. */
 export function isAmount(value: unknown): value is number {
   return typeof value === 'number' && value >= 0 && value < Infinity;
 }
 
-/** The kinds of option that several factories take. They need no schema, so a common set-up never loads ajv. */
+/** The kinds of option that several factories take. */
 export const option = {
   hook: { takes: 'a function', accepts: (value) => typeof value === 'function' },
   flag: { takes: 'true or false', accepts: (value) => typeof value === 'boolean' },
@@ -28,6 +34,7 @@ export const option = {
     accepts: (value) => isText(value) || isListOf(value, isText),
   },
   amount: { takes: 'a number, 0 or more', accepts: isAmount },
+  limit: wholeNumber(1, Number.MAX_SAFE_INTEGER),
   // Node fires a longer timer at once.
   timeout: {
     takes: 'milliseconds, from 1 to 2147483647',
@@ -54,11 +61,6 @@ export function wholeNumber(least: number, most: number): OptionRule {
     takes: `a whole number from ${least} to ${most}`,
     accepts: (value) => isAmount(value) && Number.isInteger(value) && value >= least && value <= most,
   };
-}
-
-/** An option that a JSON Schema describes. */
-export function bySchema(takes: string, schema: JsonObject): OptionRule {
-  return { takes, accepts: guard(schema) };
 }
 
 /** An option, such as a key, that its factory checks by reading it. */

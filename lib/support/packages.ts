@@ -1,8 +1,9 @@
-// Each of these takes longer to load than the rest of the library, so it is loaded when it is first needed.
+// Each of these takes longer to load than the rest of the library, so only a factory that needs one loads it.
 // `import()` would fail under Jest's default set-up. A literal `require` is also what bundlers follow.
 /* eslint-disable @typescript-eslint/no-require-imports */
 
-function once<T>(load: () => T): () => T {
+/** Makes a function that does its work at the first call, and then returns that result. */
+export function once<T>(load: () => T): () => T {
   let loaded: T | undefined;
   return () => (loaded ??= load());
 }
@@ -10,3 +11,6 @@ function once<T>(load: () => T): () => T {
 export const loadAjv = once(() => require('ajv') as typeof import('ajv'));
 export const loadJsonwebtoken = once(() => require('jsonwebtoken') as typeof import('jsonwebtoken'));
 export const loadJwksRsa = once(() => require('jwks-rsa') as typeof import('jwks-rsa'));
+
+/** Node loads its `fetch` when one of its classes is first read. */
+export const loadFetch = once(() => globalThis.Response);

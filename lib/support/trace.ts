@@ -1,4 +1,5 @@
 import { UnavailableError } from './errors';
+import type { Caller } from './gate';
 
 const NO_HOOK = 'the router';
 
@@ -9,13 +10,14 @@ interface Connection {
 }
 
 /** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
-export class Trace {
+export class Trace implements Caller {
   /** The hook that is running, or whose result is being read. */
   step = NO_HOOK;
   projectId: string | undefined;
   sub: string | undefined;
   clientId: string | undefined;
   readonly invalidClaims: { name: string; reason: string }[] = [];
+  deadline = Infinity;
 
   private timer: NodeJS.Timeout | undefined;
   private lateness: UnavailableError | undefined;
@@ -23,7 +25,10 @@ export class Trace {
   private abort: AbortController | undefined;
   private isAnswered = false;
 
-  constructor(private readonly connection: Connection) {}
+  constructor(
+    private readonly connection: Connection,
+    readonly timeoutMs: number,
+  ) {}
 
   /** Fires at the deadline, or when the client goes away before the answer. Nothing is watched until it is read. */
   get signal(): AbortSignal {
@@ -55,7 +60,9 @@ export class Trace {
   }
 
   /** Starts the one deadline that the request's hooks share. */
-  startDeadline(timeoutMs: number): void {
+  startDeadline(): void {
+    const { timeoutMs } = this;
+    this.deadline = performance.now() + timeoutMs;
     this.timer = setTimeout(() => {
       this.lateness = new UnavailableError(
         `${this.step} was still running at the deadline of ${timeoutMs} ms`,

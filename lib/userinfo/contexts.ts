@@ -1,6 +1,6 @@
+import { CALLER } from '../support/gate';
 import type { Trace } from '../support/trace';
-import type { AcceptedContext, Context, LookupContext } from './hooks';
-import type { AccessToken } from './payload';
+import type { Context } from './hooks';
 
 /** What a hook is told. It is a class so that `signal` is made only for a hook that reads it. */
 class HookContext<Req> implements Context<Req> {
@@ -19,32 +19,13 @@ class HookContext<Req> implements Context<Req> {
   get signal(): AbortSignal {
     return this.#trace.signal;
   }
+
+  get [CALLER](): Trace {
+    return this.#trace;
+  }
 }
 
-/** The context of `verifyToken`. */
-export function requestContext<Req>(request: Context<Req>, trace: Trace): Context<Req> {
-  return new HookContext(request, trace);
-}
-
-/** The context once the token is accepted. */
-export function tokenContext<Req>(
-  request: Context<Req>,
-  trace: Trace,
-  token: AccessToken,
-): AcceptedContext<Req> {
-  const context: Context<Req> & { token?: AccessToken } = requestContext(request, trace);
-  context.token = token;
-  return context as AcceptedContext<Req>;
-}
-
-/** The context of `findUser`. */
-export function lookupContext<Req>(
-  request: Context<Req>,
-  trace: Trace,
-  token: AccessToken,
-  claims: string[],
-): LookupContext<Req> {
-  const context: AcceptedContext<Req> & { claims?: string[] } = tokenContext(request, trace, token);
-  context.claims = claims;
-  return context as LookupContext<Req>;
+/** A hook's context, with the members that only later hooks get. */
+export function contextOf<Req, More>(request: Context<Req>, trace: Trace, more?: More): Context<Req> & More {
+  return Object.assign(new HookContext(request, trace), more);
 }

@@ -1,6 +1,6 @@
 import { warnOfAddress, warnOfRecord } from '../advice/records';
 import { warnOfUnreadClient } from '../advice/tokens';
-import { type Binding, checkBinding, type Credentials, involvesBinding } from '../binding/binding';
+import { type Binding, checkBinding, type Credentials } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
 import { type ClaimTable, selectRules } from '../claims/table';
@@ -8,10 +8,11 @@ import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
+import { markOf } from '../support/marks';
 import { typeOf } from '../support/quote';
 import type { Trace } from '../support/trace';
 import type { Warnings } from '../support/warnings';
-import { lookupContext, requestContext, tokenContext } from './contexts';
+import { contextOf } from './contexts';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
 import type { Project } from './project';
@@ -29,58 +30,61 @@ export async function getUserInfo<Req>(
   request: Context<Req>,
   trace: Trace,
 ): Promise<Claims | string> {
-  const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse } = project;
+  const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, gates } = project;
 
-  // 1. Verify the token.
+  // 1. Verify the token. Our own verifiers bound their work themselves.
   trace.enter('verifyToken');
-  const { sub, scopes, clientId, payload } = readPayload(
-    await verifyToken(credentials.token, requestContext(request, trace)),
-  );
+  const verify = (): unknown => verifyToken(credentials.token, contextOf(request, trace));
+  const verified = await (markOf(verifyToken, 'madeBy') ? verify() : gates.verifier.run(trace, verify));
+  const { sub, scopes, clientId, payload } = readPayload(verified);
   trace.sub = sub;
   trace.clientId = clientId;
-  if (clientId === undefined && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))
+  if (!clientId && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))
     warnOfUnreadClient(warnings, payload);
 
   // 2. If it is bound, its sender must prove it.
-  const spendProof = involvesBinding(binding, credentials, payload)
-    ? await checkBinding(binding, credentials, payload, request.req, trace)
-    : undefined;
+  const spendProof = await checkBinding(binding, credentials, payload, request.req, trace);
 
   // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
   checkScopes(scopes, project.requiredScopes);
   const token = { sub, scopes: [...scopes], clientId, payload };
-  const context = tokenContext(request, trace, token);
+  const context = contextOf(request, trace, { token });
 
-  // 4. It must still be active. Only then may its proof take room in the replay store.
-  if (isActive) {
-    trace.enter('isActive');
-    checkActive(await isActive(token, context));
-  }
-  if (spendProof) await spendProof(JSON.stringify([payload.iss ?? request.projectId, sub]));
+  // The rest is work for the project's store, so it waits its turn.
+  return await gates.hooks.run(trace, async () => {
+    // 4. It must still be active. Only then may its proof take room in the replay store.
+    if (isActive) {
+      trace.enter('isActive');
+      checkActive(await isActive(token, context));
+    }
+    if (spendProof) await spendProof(JSON.stringify([payload.iss ?? request.projectId, sub]));
 
-  // 5. Choose the claims.
-  let singles: readonly string[] | undefined;
-  if (requestedClaims) {
-    trace.enter('requestedClaims');
-    singles = readClaimNames(await requestedClaims(token, context));
-  }
-  const rules = selectRules(project.table, scopes, singles);
+    // 5. Choose the claims.
+    let singles: readonly string[] | undefined;
+    if (requestedClaims) {
+      trace.enter('requestedClaims');
+      singles = readClaimNames(await requestedClaims(token, context));
+    }
+    const rules = selectRules(project.table, scopes, singles);
 
-  // 6. Find the user, and release those claims.
-  trace.enter('findUser');
-  const names = rules.map(({ name }) => name);
-  const user = await findUser(sub, lookupContext(request, trace, token, names));
-  if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
-  const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, trace);
+    // 6. Find the user, and release those claims.
+    trace.enter('findUser');
+    const user = await findUser(
+      sub,
+      contextOf(request, trace, { token, claims: rules.map(({ name }) => name) }),
+    );
+    if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
+    const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, trace);
 
-  // 7. Give them the form that this client expects.
-  if (mapSubject) {
-    trace.enter('mapSubject');
-    claims.sub = readSubject(await mapSubject(token, context));
-  }
-  if (!jwtResponse) return claims;
-  trace.enter('jwtResponse');
-  return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
+    // 7. Give them the form that this client expects.
+    if (mapSubject) {
+      trace.enter('mapSubject');
+      claims.sub = readSubject(await mapSubject(token, context));
+    }
+    if (!jwtResponse) return claims;
+    trace.enter('jwtResponse');
+    return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
+  });
 }
 
 function checkActive(verdict: unknown): void {

@@ -1,7 +1,43 @@
+import { isWithin } from '../support/clock';
 import { UnavailableError } from '../support/errors';
 import { anyOf, quote } from '../support/quote';
 import { isObject } from '../support/types';
 import { fetchJson, isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
+
+/** Where an issuer introspects. */
+export interface Endpoint {
+  find(): Promise<string>;
+  /** Call when it has failed, since it may have moved. */
+  doubt(): void;
+}
+
+const REDISCOVERY_COOLDOWN_MS = 5000;
+
+/** Discovers the introspection endpoint when it is first needed, and again when in doubt. The last one found is the fallback. */
+export function discoverEndpoint(issuer: string, options: RemoteOptions): Endpoint {
+  let found: string | undefined;
+  let latest: Promise<string> | undefined;
+  let doubtedAt = -Infinity;
+
+  async function ask(): Promise<string> {
+    try {
+      return (found = await discover(issuer, [issuer], 'introspection_endpoint', options));
+    } catch (error) {
+      if (found) return found;
+      latest = undefined;
+      throw error;
+    }
+  }
+
+  return {
+    find: () => (latest ??= ask()),
+    doubt() {
+      if (isWithin(doubtedAt, REDISCOVERY_COOLDOWN_MS)) return;
+      doubtedAt = Date.now();
+      latest = undefined;
+    },
+  };
+}
 
 /**
  * Finds one of an issuer's URLs in its OpenID metadata (Discovery 4) or, failing that, its OAuth metadata (RFC 8414 3).

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
-import { oneOf, option, wholeNumber } from '../support/option-rules';
+import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
 import { isObject } from '../support/types';
-import { discover } from './discovery';
+import { discoverEndpoint, type Endpoint } from './discovery';
 import { noteOnSecret } from './reasons';
 import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
@@ -26,7 +26,7 @@ export interface IntrospectionVerifierOptions extends RemoteOptions {
   cacheTtlMs?: number | undefined;
   /** Accepts replies without `token_type`. Only for a server that marks refresh tokens another way. Default: `false`. */
   allowMissingTokenType?: boolean | undefined;
-  /** How many calls to the issuer may run at once. The rest wait their turn, within `timeoutMs`. Default: 256. */
+  /** How many calls to the issuer may run at once. The rest wait their turn. Default: 256. */
   maxConcurrent?: number | undefined;
 }
 
@@ -44,7 +44,7 @@ type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
 /** The options, checked and turned into values. */
 export interface Introspection {
   readonly options: AnyOptions;
-  readonly findEndpoint: () => Promise<string>;
+  readonly endpoint: Endpoint;
   /** The request that asks an endpoint about a token. */
   readonly formFor: (token: string, endpoint: string) => FormPost;
   /** What to look at when the issuer refuses our credentials. */
@@ -77,7 +77,7 @@ const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, 
     audience: AUDIENCE_OPTION,
     cacheTtlMs: option.amount,
     allowMissingTokenType: option.flag,
-    maxConcurrent: wholeNumber(1, Number.MAX_SAFE_INTEGER),
+    maxConcurrent: option.limit,
     ...REMOTE_OPTIONS,
   },
   ['clientId'],
@@ -87,7 +87,7 @@ const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, 
 export function compileIntrospection(input: unknown): Introspection {
   const options = checkOptions(input) as AnyOptions;
   const client = options.authMethod === 'private_key_jwt' ? keyClient(options) : secretClient(options);
-  return { options, findEndpoint: endpointFinder(options), ...client };
+  return { options, endpoint: endpointOf(options), ...client };
 }
 
 function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection, 'formFor' | 'advice'> {
@@ -149,18 +149,13 @@ function formPost(token: string, fields: Record<string, string>, headers?: Recor
   };
 }
 
-function endpointFinder(options: AnyOptions): () => Promise<string> {
+function endpointOf(options: AnyOptions): Endpoint {
   const { endpoint, issuer } = options;
   if (endpoint !== undefined) {
     checkUrlOption(CALLER, 'endpoint', endpoint, options);
-    return () => Promise.resolve(endpoint);
+    return { find: () => Promise.resolve(endpoint), doubt: () => undefined };
   }
   if (issuer === undefined) throw optionError(CALLER, 'endpoint', 'or "issuer" is required, and takes a URL');
   checkUrlOption(CALLER, 'issuer', issuer, options, ', unless endpoint is given');
-  let found: Promise<string> | undefined;
-  return () =>
-    (found ??= discover(issuer, [issuer], 'introspection_endpoint', options).catch((error: unknown) => {
-      found = undefined;
-      throw error;
-    }));
+  return discoverEndpoint(issuer, options);
 }

@@ -1,7 +1,10 @@
+import { isWithin } from '../support/clock';
 import { InvalidTokenError, UnavailableError } from '../support/errors';
-import { createGate } from '../support/gate';
+import { callerOf, Gate } from '../support/gate';
+import { Jobs } from '../support/jobs';
 import { setMark } from '../support/marks';
 import { toList } from '../support/options';
+import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
 import {
@@ -10,21 +13,26 @@ import {
   type PrivateKeyIntrospectionOptions,
 } from './introspection-options';
 import { DEFAULT_TIMEOUT_MS, fetchJson, type Reply, showUrl, unusableReply } from './remote';
-import { copyPayload, DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
+import { DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
   checkAudience,
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
-  secondsOf,
   type TokenPayload,
   type TokenVerifier,
+  toSeconds,
   wrongIssuer,
 } from './token-checks';
 import { checkTokenKind } from './token-kind';
 
 /** A token that the server has just issued and calls active must pass when our clock is a little behind. */
 const NBF_TOLERANCE_SECONDS = 5;
+
+const MAX_WAITING = 4096;
+
+/** Stands for the token in a cached reply, since some issuers repeat it there. JSON holds no bare NUL. */
+const TOKEN_MARK = '\0';
 
 const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_client'];
 
@@ -37,18 +45,28 @@ const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_clien
 export function createIntrospectionVerifier(
   options: IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions,
 ): TokenVerifier {
-  const { options: settings, findEndpoint, formFor, advice } = compileIntrospection(options);
+  const { options: settings, endpoint, formFor, advice } = compileIntrospection(options);
   const { issuer, audience, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
+  const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
-  const cache =
-    cacheTtlMs > 0 ? new TokenCache<{ from: number; until: number }>(DEFAULT_CACHE_SIZE) : undefined;
-  const inTurn = createGate(settings.maxConcurrent ?? 256, settings.timeoutMs ?? DEFAULT_TIMEOUT_MS);
-  const running = new Map<string, Promise<string>>();
+  const cache = new TokenCache(DEFAULT_CACHE_SIZE);
+  const gate = new Gate(
+    maxConcurrent,
+    MAX_WAITING,
+    'calls to the issuer are running (maxConcurrent)',
+    timeoutMs,
+  );
+  const calls = new Jobs<string>(Infinity);
+  loadFetch();
 
-  async function introspect(token: string): Promise<string> {
-    const url = await findEndpoint();
-    const from = Date.now();
-    const reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), advice);
+  async function introspect(url: string, token: string, key: string): Promise<string> {
+    const askedAt = Date.now();
+    const reply = await fetchJson(url, settings, formFor(token, url))
+      .then((sent) => activeReply(url, sent, advice))
+      .catch((error: unknown) => {
+        if (error instanceof UnavailableError) endpoint.doubt();
+        throw error;
+      });
     const { iss = issuer, exp, nbf, token_type } = reply;
     if (token_type === undefined && !allowMissingTokenType) {
       throw new InvalidTokenError(
@@ -62,21 +80,34 @@ export function createIntrospectionVerifier(
     checkNotBefore(nbf, NBF_TOLERANCE_SECONDS);
 
     const payloadJson = JSON.stringify(reply);
-    const until = Math.min(from + cacheTtlMs, exp === undefined ? Infinity : secondsOf('exp', exp) * 1000);
-    cache?.add({ token, payloadJson, expiresAt: until, verdict: { from, until } });
+    if (cacheTtlMs > 0)
+      cache.add(key, {
+        payloadJson: structuredClone(payloadJson.replaceAll(token, TOKEN_MARK)),
+        stamp: askedAt,
+      });
     return payloadJson;
   }
 
-  const verifyToken: TokenVerifier = async (token) => {
+  function recall(token: string, key: string): TokenPayload | undefined {
+    const cached = cache.get(key);
+    if (!cached || !isWithin(cached.stamp, cacheTtlMs)) return undefined;
+    const reply = JSON.parse(cached.payloadJson.split(TOKEN_MARK).join(token)) as TokenPayload;
+    return typeof reply.exp === 'number' && toSeconds(reply.exp) <= Date.now() / 1000 ? undefined : reply;
+  }
+
+  const verifyToken: TokenVerifier = async (token, context) => {
     checkTokenSize(token);
-    const cached = cache?.get(token);
-    const now = Date.now();
-    if (cached && now >= cached.verdict.from && now < cached.verdict.until) return copyPayload(cached);
-    const pending =
-      running.get(token) ?? inTurn(() => introspect(token)).finally(() => running.delete(token));
-    running.set(token, pending);
+    const key = cache.keyOf(token);
+    const recalled = recall(token, key);
+    if (recalled) return recalled;
+
+    const caller = callerOf(context, 2 * timeoutMs);
+    const url = await endpoint.find();
+    if (performance.now() >= caller.deadline)
+      throw new UnavailableError('discovery ended after the deadline');
+    const call = (): Promise<string> => calls.share(key, () => introspect(url, token, key));
     // Each caller parses a copy that it is free to change.
-    return JSON.parse(await pending) as TokenPayload;
+    return JSON.parse(await (calls.join(key) ?? gate.run(caller, call, key))) as TokenPayload;
   };
   return setMark(verifyToken, 'madeBy', 'createIntrospectionVerifier');
 }

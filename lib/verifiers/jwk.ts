@@ -22,13 +22,17 @@ export interface SkippedKey {
 
 /** An issuer's keys. The object stays the same for as long as its keys do. */
 export interface Keys {
+  /** No other set has the same. A cached token passes only under the version that verified it. */
+  readonly version: number;
   readonly usable: readonly VerificationKey[];
   readonly skipped: readonly SkippedKey[];
 }
 
-/** The set of one key that came without a JWK around it. */
-export function onlyKey(key: KeyObject): Keys {
-  return sortKeys([judgeKey(key, {})]);
+let lastVersion = 0;
+
+/** The set of keys that came without a JWK around them. */
+export function bareKeys(keys: readonly KeyObject[]): Keys {
+  return sortKeys(keys.map((key) => judgeKey(key, {})));
 }
 
 /** Judges a set's entries one by one, so that a bad one spoils nothing. */
@@ -79,7 +83,11 @@ function textOf(value: unknown): string | undefined {
 }
 
 function sortKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
-  return { usable: keys.filter((key) => 'key' in key), skipped: keys.filter((key) => 'flaw' in key) };
+  return {
+    version: (lastVersion += 1),
+    usable: keys.filter((key) => 'key' in key),
+    skipped: keys.filter((key) => 'flaw' in key),
+  };
 }
 
 /** Whether a key may verify a token's issuer. Entra ID's `{tenantid}` stands for the token's own tenant. */

@@ -2,19 +2,19 @@ import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
 import type { Algorithm } from '../jose/keys';
 import { InvalidTokenError } from '../support/errors';
 import { setMark } from '../support/marks';
+import { loadJsonwebtoken } from '../support/packages';
 import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
 import { isForIssuer, type Keys, type VerificationKey } from './jwk';
 import { compileIssuers, type Issuer, type JwtVerifierOptions, mediaType } from './jwt-options';
 import { noteOnKind, noteOnSkipped } from './reasons';
-import { copyPayload, TokenCache } from './token-cache';
+import { TokenCache } from './token-cache';
 import {
   checkAudience,
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
   ROUTER_TOLERANCE_SECONDS,
-  secondsOf,
   TOLERANCE,
   type TokenVerifier,
   wrongIssuer,
@@ -42,18 +42,20 @@ export function createJwtVerifier(
   options: JwtVerifierOptions | readonly JwtVerifierOptions[],
 ): TokenVerifier {
   const issuers = compileIssuers(options);
+  loadJsonwebtoken();
   const names = [...issuers.keys()] as string[];
   const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
-  const cache = cacheSize > 0 ? new TokenCache<{ issuer: Issuer; keys: Keys }>(cacheSize) : undefined;
+  const cache = new TokenCache(cacheSize);
 
   const verifyToken: TokenVerifier = async (token) => {
     checkTokenSize(token);
-    const cached = cache?.get(token);
-    if (cached && cached.verdict.keys === cached.verdict.issuer.keySet.held()) {
-      // Of the checks below, only those of the keys and of the time can change.
-      const payload = copyPayload(cached);
-      checkLifetime(payload, cached.verdict.issuer);
-      return payload;
+    const cacheKey = cache.keyOf(token);
+    const cached = cache.get(cacheKey);
+    if (cached) {
+      // Each caller gets a copy that it is free to change. Only the checks of the keys and the time can turn out otherwise.
+      const payload = JSON.parse(cached.payloadJson) as JsonObject;
+      const issuer = issuers.get(payload.iss);
+      if (issuer?.keySet.held()?.version === cached.stamp) return checkLifetime(payload, issuer);
     }
 
     if (!token.includes('.')) {
@@ -78,10 +80,7 @@ export function createJwtVerifier(
 
     checkAudience(payload, issuer.audiences);
     checkLifetime(payload, issuer);
-    if (issuer.cacheSize > 0) {
-      const expiresAt = (secondsOf('exp', payload.exp) + issuer.toleranceSeconds) * 1000;
-      cache?.add({ token, payloadJson, expiresAt, verdict: { issuer, keys } });
-    }
+    if (issuer.cacheSize > 0) cache.add(cacheKey, { payloadJson, stamp: keys.version });
     return payload;
   };
   return setMark(verifyToken, 'madeBy', 'createJwtVerifier');
@@ -131,11 +130,12 @@ function whyUnverified(keys: Keys, header: Header, payload: JsonObject): string 
   return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${noteOnSkipped([...skipped, ...unfit])}`;
 }
 
-function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): void {
+function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): JsonObject {
   const out = Math.max(
     checkExpiry(payload.exp, toleranceSeconds),
     checkNotBefore(payload.nbf, toleranceSeconds),
   );
   if (out > 0 && toleranceSeconds > ROUTER_TOLERANCE_SECONDS)
     Object.assign(payload, { [TOLERANCE]: toleranceSeconds });
+  return payload;
 }

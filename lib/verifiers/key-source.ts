@@ -4,9 +4,10 @@ import { readKey } from '../jose/pem';
 import { UnavailableError } from '../support/errors';
 import { checkedLater, option } from '../support/option-rules';
 import { optionError, warnOfOption } from '../support/options';
+import { loadFetch, loadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { judgeJwks, type Keys, onlyKey } from './jwk';
+import { judgeJwks, type Keys, bareKeys } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
 import { noteOnSecret, noteOnSkipped } from './reasons';
@@ -93,10 +94,12 @@ function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
   // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
   if (jwks) return judgeJwks(jwks.keys, importPublicJwk);
   const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
-  return key ? onlyKey(key) : { usable: [], skipped: [] };
+  return bareKeys(key ? [key] : []);
 }
 
 function keyFetcher(options: KeySourceOptions, names: readonly string[], note: string): () => Promise<Keys> {
+  loadFetch();
+  loadJwksRsa();
   const { jwksUri } = options;
   if (jwksUri !== undefined) {
     checkUrlOption(CALLER, 'jwksUri', jwksUri, options);

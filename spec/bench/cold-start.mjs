@@ -1,4 +1,4 @@
-// One cold start: prints the milliseconds to load and construct a contestant, and then to its first answer.
+// One cold start: prints the milliseconds from loading a contestant to its first answer.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
@@ -11,8 +11,9 @@ const [name, jwksUri, token] = process.argv.slice(2);
 const options = { issuer: ISSUER, audience: AUDIENCE, jwksUri };
 
 const mount = {
-  ours(app) {
-    const { createJwtVerifier, createUserInfoRouter } = require('express-oidc-userinfo');
+  baseline: (app) => mount.ours(app, process.env.BENCH_BASELINE),
+  ours(app, entry = 'express-oidc-userinfo') {
+    const { createJwtVerifier, createUserInfoRouter } = require(entry);
     app.use(
       createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser: (sub) => users.get(sub) }),
     );
@@ -29,8 +30,7 @@ await once(server.listen(0, '127.0.0.1'), 'listening');
 
 const start = performance.now();
 mount[name](app);
-const constructed = performance.now() - start;
 const status = await send(server.address(), false, { token });
 if (status !== 200) throw new Error(`expected 200, got ${status}`);
-console.log(JSON.stringify({ constructed, answered: performance.now() - start }));
+console.log(JSON.stringify(performance.now() - start));
 process.exit();

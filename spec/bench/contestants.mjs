@@ -1,9 +1,12 @@
 // Each contestant makes a request handler. It imports only what it uses.
-import { randomUUID } from 'node:crypto';
+import { createPublicKey, randomUUID, verify } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import express from 'express';
 import {
   AUDIENCE,
   claimsOf,
+  HOST,
   ISSUER,
   PATH,
   projectIdOf,
@@ -40,27 +43,66 @@ function writeSameAnswer(req, res) {
   res.end(body);
 }
 
-async function ours(jwksUri, verifierOptions, routerOptions) {
-  const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
-  const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri, ...verifierOptions });
+async function ours(jwksUri, routerOptions, entry = 'express-oidc-userinfo') {
+  const { createJwtVerifier, createUserInfoRouter } = await import(entry);
+  const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri });
   return express().use(createUserInfoRouter({ verifyToken, findUser, ...routerOptions }));
 }
 
 export const contestants = {
   sameAnswer: () => express().use(express.Router().get(PATH, writeSameAnswer)),
 
-  ours: ({ jwksUri, cacheSize }) => ours(jwksUri, { cacheSize }),
+  /** The same answer after one bare signature check: the limit for a first-seen token. */
+  async limit({ jwksUri }) {
+    const key = createPublicKey({ key: (await (await fetch(jwksUri)).json()).keys[0], format: 'jwk' });
+    const handler = (req, res) => {
+      const token = req.headers.authorization.slice('Bearer '.length);
+      const end = token.lastIndexOf('.');
+      if (
+        verify(
+          'sha256',
+          Buffer.from(token.slice(0, end)),
+          key,
+          Buffer.from(token.slice(end + 1), 'base64url'),
+        )
+      )
+        writeSameAnswer(req, res);
+      else res.sendStatus(401);
+    };
+    return express().use(express.Router().get(PATH, handler));
+  },
+
+  ours: ({ jwksUri }) => ours(jwksUri),
+
+  baseline: ({ jwksUri }) => ours(jwksUri, {}, pathToFileURL(`${process.env.BENCH_BASELINE}/dist/index.js`)),
 
   async commonFields({ jwksUri }) {
     const { COMMON_FIELDS } = await import('express-oidc-userinfo');
-    return ours(jwksUri, {}, { findUser: (sub) => rows.get(sub), fields: COMMON_FIELDS });
+    return ours(jwksUri, { findUser: (sub) => rows.get(sub), fields: COMMON_FIELDS });
   },
 
   // The age is express-oauth2-jwt-bearer's default.
-  dpop: ({ jwksUri }) => ours(jwksUri, {}, { dpop: { maxAgeSeconds: 300 } }),
+  dpop: ({ jwksUri }) => ours(jwksUri, { dpop: { maxAgeSeconds: 300 } }),
 
-  overloaded: ({ jwksUri, timeoutMs, ...store }) =>
-    ours(jwksUri, {}, { findUser: slowStore(store), timeoutMs, onResult() {} }),
+  overloaded: ({ jwksUri, ...options }) =>
+    ours(jwksUri, { findUser: slowStore(), ...options, onResult() {} }),
+
+  slowHook: ({ jwksUri }) => ours(jwksUri, { findUser: (sub) => setTimeout(300, findUser(sub)) }),
+
+  /** One real project, whose lookups and users share a pool with the lookups of junk. */
+  async sharedPool({ jwksUri }) {
+    const { createJwtVerifier, createProjectResolver, createUserInfoRouter } =
+      await import('express-oidc-userinfo');
+    const query = slowStore();
+    const resolveProject = createProjectResolver({
+      findProject: async ({ hostname }) => (await query(), hostname === HOST ? { id: 'real' } : null),
+      buildProject: () => ({
+        verifyToken: createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri }),
+        findUser: query,
+      }),
+    });
+    return express().use(createUserInfoRouter({ resolveProject, onResult() {} }));
+  },
 
   bareHost: () => express().get('/other', writeClaims),
 

@@ -12,6 +12,8 @@ import { send } from './send.mjs';
 const setting = (name, fallback) => Number(process.env[name] ?? fallback);
 export const ROUNDS = setting('BENCH_ROUNDS', 5);
 export const WARM_UP_SECONDS = setting('BENCH_WARM_UP', 20);
+const MAX_WINDOWS = 12;
+const STEADY_WITHIN = 0.04;
 export const MEASURE_SECONDS = setting('BENCH_SECONDS', 10);
 
 const [SERVER_CORE, LOAD_CORE] = ['0', '1'];
@@ -93,27 +95,48 @@ export async function load(server, requests, { seconds, status = 200, connection
   return result;
 }
 
+const costsOf = (running) =>
+  Promise.all(
+    running.map(async ({ server, run }) => {
+      const before = await server.ask('cpuMicroseconds');
+      const { requests } = await run(MEASURE_SECONDS);
+      return ((await server.ask('cpuMicroseconds')) - before) / requests;
+    }),
+  );
+
+/** The machine's noise moves all costs alike, so it is their changes that must agree. */
+function areSteady(before, after) {
+  const changes = after.map((cost, index) => cost / before[index]);
+  return Math.max(...changes) / Math.min(...changes) < 1 + 2 * STEADY_WITHIN;
+}
+
 /** Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round. */
-export async function race(entrants, { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS } = {}) {
+export async function race(
+  entrants,
+  { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS, maxWindows = MAX_WINDOWS } = {},
+) {
   const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
   for (let round = 0; round < ROUNDS; round++) {
     const running = await Promise.all(
       Object.entries(entrants).map(async ([name, { requests, status, ...options }]) => {
         const server = await startServer(options);
-        const all = requests ?? server.tokens.map((token) => ({ token }));
+        const all = server.tokens?.map((token) => ({ token })) ?? requests;
         server.position = Math.min(all.length, primed);
         await sendEach(server, server.position, (index) => all[index], status);
         return { name, server, run: (seconds) => load(server, all, { seconds, status }) };
       }),
     );
     await Promise.all(running.map(({ run }) => run(warmUpSeconds)));
-    await Promise.all(
-      running.map(async ({ name, server, run }) => {
-        const before = await server.ask('cpuMicroseconds');
-        const { requests } = await run(MEASURE_SECONDS);
-        results[name].push(((await server.ask('cpuMicroseconds')) - before) / requests);
-      }),
-    );
+    let costs = await costsOf(running);
+    // The window that counts is the one after the costs have settled, so that it is not chosen for its result.
+    for (let windows = 1, isSteady = false; windows < maxWindows; windows++) {
+      const last = costs;
+      costs = await costsOf(running);
+      if (isSteady) break;
+      isSteady = areSteady(last, costs);
+      if (windows === maxWindows - 1) console.log('  (the costs were not steady in this round)');
+    }
+    for (const [index, { name }] of running.entries()) results[name].push(costs[index]);
     await Promise.all(running.map(({ server }) => server.stop()));
   }
   return results;

@@ -58,9 +58,7 @@ export const memory = {
         401,
       );
       const printGrowth = await growthOf(server);
-      // Each comes twice, since a payload is kept parsed from its second use.
-      let last;
-      await sendEach(server, 200_000, (index) => (index % 2 ? last : (last = make(index / 2))));
+      await sendEach(server, 100_000, make);
       await printGrowth(`after 100,000 tokens at ${count} verifiers`);
       await server.stop();
     }

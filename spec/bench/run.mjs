@@ -1,4 +1,4 @@
-// npm run bench [-- section ...]. It needs Linux, two cores and wrk. docs/performance.md has the method.
+// npm run bench [-- section ...]. It needs Linux, two cores and wrk. README.md beside this has the method.
 import { cpus } from 'node:os';
 import { ROUNDS } from './harness.mjs';
 import { memory } from './memory.mjs';
@@ -6,7 +6,7 @@ import { overload } from './overload.mjs';
 import { speed } from './speed.mjs';
 import { startUp } from './start-up.mjs';
 
-const sections = { ...speed, 'start-up': startUp, ...memory, overload };
+const sections = { ...speed, 'start-up': startUp, ...memory, ...overload };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 if (!chosen.every((name) => Object.hasOwn(sections, name)))

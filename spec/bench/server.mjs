@@ -4,7 +4,7 @@ import { contestants } from './contestants.mjs';
 
 const { contestant, ...options } = JSON.parse(process.argv[2]);
 const handler = await contestants[contestant](options);
-const server = createServer(handler).listen(0, '127.0.0.1', () => {
+const server = createServer(handler).listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () => {
   process.send({ port: server.address().port, tokens: handler.tokens });
 });
 

@@ -1,31 +1,22 @@
 import { setTimeout } from 'node:timers/promises';
 import { users } from './fixtures.mjs';
 
-export const LOOKUP_MS = 50;
-export const POOL_SIZE = 10;
+const LOOKUP_MS = 50;
+const POOL_SIZE = 10;
 
-/** A `findUser` on a pool of connections, which queues as a database driver's does. */
-export function slowStore({ obeysSignal, maxWaiting = Infinity }) {
-  const waiting = new Set();
-  let free = POOL_SIZE;
+/** Lookups a second. */
+export const CAPACITY = (POOL_SIZE * 1000) / LOOKUP_MS;
 
-  return async (sub, context) => {
-    if (free > 0) free -= 1;
-    else if (waiting.size >= maxWaiting) throw new (await import('express-oidc-userinfo')).UnavailableError();
-    else {
-      await new Promise((resolve, reject) => {
-        waiting.add(resolve);
-        if (obeysSignal)
-          context.signal.addEventListener(
-            'abort',
-            () => waiting.delete(resolve) && reject(context.signal.reason),
-          );
-      });
-    }
-    await setTimeout(LOOKUP_MS);
-    const [next] = waiting;
-    if (waiting.delete(next)) next();
-    else free += 1;
+/** A `findUser` on a pool of connections, which queues as a database driver's does, and ignores the signal. */
+export function slowStore() {
+  // When each connection is next free. Timers that waited for each other would add their lateness up.
+  const freeAt = Array(POOL_SIZE).fill(0);
+
+  return async (sub) => {
+    const now = performance.now();
+    const endsAt = Math.max(now, freeAt.shift()) + LOOKUP_MS;
+    freeAt.push(endsAt);
+    await setTimeout(endsAt - now);
     return users.get(sub);
   };
 }

@@ -10,25 +10,54 @@ const requests = times(USER_COUNT, (index) => ({ token: issue(index) }));
 const compare = async (entrants, ratios, options) =>
   printRatios(await race(entrants, options), 'µs of CPU per request', ratios);
 
+/** Four times what any cache here holds, so each has long been dropped when its turn comes again. */
+const firstSeen = () => times(40_000, (index) => ({ token: issue(index) }));
+
+const PEERS = {
+  'express-oauth2-jwt-bearer': 'oauth2JwtBearer',
+  'express-jwt': 'expressJwt',
+  'fast-jwt': 'fastJwt',
+};
+const BASELINE = process.env.BENCH_BASELINE && { 'the baseline': 'baseline' };
+
+/** Ours beside some others, on the same requests. */
+function compareWith(others, requests, options) {
+  const entrants = Object.entries({ ours: 'ours', ...others }).map(([name, contestant]) => [
+    name,
+    { contestant, requests },
+  ]);
+  return compare(
+    Object.fromEntries(entrants),
+    Object.keys(others).map((name) => [name, 'ours']),
+    options,
+  );
+}
+
 export const speed = {
-  peers: () =>
-    compare(
-      {
-        ours: { contestant: 'ours', requests },
-        'ours with cacheSize 0': { contestant: 'ours', cacheSize: 0, requests },
-        'the same answer': { contestant: 'sameAnswer', requests },
-        'express-oauth2-jwt-bearer': { contestant: 'oauth2JwtBearer', requests },
-        'express-jwt': { contestant: 'expressJwt', requests },
-        'fast-jwt': { contestant: 'fastJwt', requests },
-        'oidc-provider': { contestant: 'oidcProvider' },
-      },
-      [
-        ...['the same answer', 'express-oauth2-jwt-bearer', 'express-jwt', 'fast-jwt', 'oidc-provider'].map(
-          (name) => [name, 'ours'],
-        ),
-        ['express-oauth2-jwt-bearer', 'ours with cacheSize 0'],
-      ],
+  'first-seen': () =>
+    compareWith({ 'the limit': 'limit', ...PEERS, ...BASELINE }, firstSeen(), { primed: USER_COUNT }),
+
+  repeated: () =>
+    compareWith(
+      { 'the same answer': 'sameAnswer', ...PEERS, 'oidc-provider': 'oidcProvider', ...BASELINE },
+      requests,
     ),
+
+  /** Too small to see through a socket, so it is timed alone. */
+  async gate() {
+    const { Gate } = await import('../../dist/support/gate.js');
+    const [gate, caller, CALLS] = [new Gate(512, 2048, ''), { timeoutMs: 10_000, deadline: Infinity }, 1e6];
+    const work = async () => {};
+    async function microsecondsOf(call) {
+      const start = performance.now();
+      for (let count = 0; count < CALLS; count += 16) await Promise.all(times(16, call));
+      return ((performance.now() - start) * 1000) / CALLS;
+    }
+    const rounds = [];
+    while (rounds.length < ROUNDS)
+      rounds.push((await microsecondsOf(() => gate.run(caller, work))) - (await microsecondsOf(work)));
+    print('µs to pass a gate below its limit', rounds, 2);
+  },
 
   dpop() {
     // A proof passes only once, so a run must end before these do. They all fit in the default replay store.
@@ -40,7 +69,7 @@ export const speed = {
         'express-oauth2-jwt-bearer': { contestant: 'oauth2JwtBearer', requests: proven },
       },
       [['express-oauth2-jwt-bearer', 'ours']],
-      { primed: USER_COUNT, warmUpSeconds: WARM_UP_SECONDS / 2 },
+      { primed: USER_COUNT, warmUpSeconds: WARM_UP_SECONDS / 2, maxWindows: 1 },
     );
   },
 

@@ -4,7 +4,7 @@ import { here, ROUNDS } from './harness.mjs';
 import { issue, jwksUri } from './issuer.mjs';
 import { printRatios } from './print.mjs';
 
-const NAMES = ['ours', 'express-oauth2-jwt-bearer'];
+const NAMES = ['ours', 'express-oauth2-jwt-bearer', ...(process.env.BENCH_BASELINE ? ['baseline'] : [])];
 
 /** Fresh processes in turn, with Express already loaded. */
 export async function startUp() {
@@ -20,12 +20,9 @@ export async function startUp() {
       runs[name].push(JSON.parse(stdout));
     }
   }
-  for (const [figure, unit] of Object.entries({
-    constructed: 'ms to load and construct',
-    answered: 'ms to the first answer',
-  })) {
-    printRatios(Object.fromEntries(NAMES.map((name) => [name, runs[name].map((run) => run[figure])])), unit, [
-      NAMES,
-    ]);
-  }
+  printRatios(
+    runs,
+    'ms to the first answer',
+    NAMES.slice(1).map((name) => [name, 'ours']),
+  );
 }
