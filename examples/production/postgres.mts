@@ -15,18 +15,43 @@ export interface Database {
   close: () => Promise<void>;
 }
 
+const QUERY_CANCELED = '57014';
+
 /** Projects, users and revocation, in the tables of schema.sql. */
 export function connectPostgres(connectionString: string): Database {
-  const pool = new pg.Pool({ connectionString, connectionTimeoutMillis: 2000, query_timeout: 2000 });
-  // Without a listener, an idle connection that breaks would end the process.
+  const pool = new pg.Pool({
+    connectionString,
+    max: 10,
+    connectionTimeoutMillis: 2000,
+    // The server ends a query that waits for a lock. `query_timeout` alone would leave it there, holding a connection.
+    statement_timeout: 2000,
+    // For a server that does not answer at all.
+    query_timeout: 4000,
+  });
+  // Without these listeners, a connection that breaks would end the process. One that is in use fails its query too.
+  pool.on('connect', (client) => client.on('error', () => undefined));
   pool.on('error', (error) => log('postgres_error', { code: codeOf(error) }));
+
+  /** `pool.query` would replace its connection after any error, and for a moment the server would hold both. */
+  async function query<Row extends pg.QueryResultRow>(sql: string, values: unknown[]): Promise<Row[]> {
+    const client = await pool.connect();
+    let isBroken = false;
+    try {
+      return (await client.query<Row>(sql, values)).rows;
+    } catch (error) {
+      isBroken = !(error instanceof pg.DatabaseError && error.code === QUERY_CANCELED);
+      throw error;
+    } finally {
+      client.release(isBroken);
+    }
+  }
 
   async function firstRow<Row extends pg.QueryResultRow>(
     sql: string,
     values: unknown[],
   ): Promise<Row | undefined> {
     try {
-      return (await pool.query<Row>(sql, values)).rows[0];
+      return (await query<Row>(sql, values))[0];
     } catch (cause) {
       throw new UnavailableError('the PostgreSQL query failed', { cause });
     }

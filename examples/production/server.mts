@@ -33,6 +33,8 @@ const resolveProject = createProjectResolver({
     findUser: (sub) => database.findUser(id, sub),
     isActive: (token) => database.isActive(id, token),
     scopes: OIDC_SCOPES,
+    // All projects share one pool of ten, so none may queue much in it.
+    maxConcurrent: 50,
   }),
 });
 

@@ -1,4 +1,5 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
+import { types } from 'node:util';
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { COMMON_FIELDS } from '../claims/fields';
@@ -72,7 +73,7 @@ export const warnOfRecord = harmless(
       else sentStandard = true;
     }
     const emptiness =
-      rules.length > 0 && !sentStandard && whyEmpty(table, user, Object.keys(claims).length === 1);
+      rules.length > 0 && (whyBare(user) ?? (!sentStandard && whyUnread(table, user, claims)));
     if (emptiness)
       warnings.emit('USERINFO_EMPTY_RECORD', emptiness, `findUser's record gave no claim: ${emptiness}`);
   },
@@ -111,23 +112,29 @@ function mayHaveValue(user: Fields, field: string, claim: string): boolean {
   return value === GETTER ? !(claim in user) : hasNoValue(peek(user, claim));
 }
 
-function whyEmpty(table: ClaimTable, user: Fields, isOnlySub: boolean): string | undefined {
+function whyBare(user: Fields): string | undefined {
+  const parent: unknown = Object.getPrototypeOf(user);
+  // A class's getters and a proxy's traps may give fields that are not listed.
+  if ((parent && Object.getPrototypeOf(parent)) || types.isProxy(user) || Object.keys(user).length > 0)
+    return undefined;
+  return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
+}
+
+function whyUnread(table: ClaimTable, user: Fields, claims: Claims): string | undefined {
   const has = (name: string): boolean => name in user;
   if ([...STANDARD_CLAIMS.keys()].some(has)) return undefined;
-  const parent: unknown = Object.getPrototypeOf(user);
-  const isPlain = !parent || !Object.getPrototypeOf(parent);
-  const hasKeys = Object.keys(user).length > 0;
-
-  if (isPlain && !hasKeys)
-    return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
-  if (isPlain && MODEL_INSIDES.some(has))
+  if (Object.getPrototypeOf(user) === Object.prototype && MODEL_INSIDES.some(has))
     return "it is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
-  if (!isOnlySub || has('sub') || [...table.byScope.values()].flat().some(({ name }) => has(name)))
+  if (
+    Object.keys(claims).length > 1 ||
+    has('sub') ||
+    [...table.byScope.values()].flat().some(({ name }) => has(name))
+  )
     return undefined;
   const wrapper = has('id') ? undefined : WRAPPERS.find(has);
   if (wrapper)
     return `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`;
-  return hasKeys && !table.fields
+  return Object.keys(user).length > 0 && !table.fields
     ? "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are."
     : undefined;
 }

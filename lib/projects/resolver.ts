@@ -125,8 +125,6 @@ export function createProjectResolver<Row extends object, Project extends { proj
 
     // A store may match other spellings of an id. The router refuses those, so they are junk.
     const isReal = !!project && (key.projectId === undefined || key.projectId === project.projectId);
-    if (!found.has(name))
-      gate.limit = isReal && gate.hasQueue ? Math.min(gate.limit + 1, MOST_LOOKUPS) : FEWEST_LOOKUPS;
     const former = found.peek(name) ?? missed.peek(name);
     if (order <= Math.max(clearedAfter, former?.order ?? 0)) return project;
 
@@ -145,10 +143,14 @@ export function createProjectResolver<Row extends object, Project extends { proj
     // Text that was cut from a header keeps the whole of that alive. A copy does not.
     const key = structuredClone({ projectId: query.projectId, hostname: query.hostname });
     const name = nameOf(key);
-    const share = (): Promise<Project | null> => lookups.share(name, () => lookUp(key, name));
     // A known project's refresh never waits behind junk.
-    if (last?.project) return share();
-    return lookups.join(name) ?? gate.run(callerOf(query, 10_000), share, name);
+    if (last?.project) return lookups.share(name, () => lookUp(key, name));
+    const probe = (): Promise<Project | null> =>
+      lookUp(key, name).finally(() => {
+        gate.limit =
+          found.has(name) && gate.hasQueue ? Math.min(gate.limit + 1, MOST_LOOKUPS) : FEWEST_LOOKUPS;
+      });
+    return lookups.join(name) ?? gate.run(callerOf(query, 10_000), () => lookups.share(name, probe), name);
   }
 
   function clear(): void {

@@ -61,12 +61,13 @@ export function createIntrospectionVerifier(
 
   async function introspect(url: string, token: string, key: string): Promise<string> {
     const askedAt = Date.now();
-    const reply = await fetchJson(url, settings, formFor(token, url))
-      .then((sent) => activeReply(url, sent, advice))
-      .catch((error: unknown) => {
-        if (error instanceof UnavailableError) endpoint.doubt();
-        throw error;
-      });
+    let reply: JsonObject;
+    try {
+      reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), advice);
+    } catch (error) {
+      if (error instanceof UnavailableError) endpoint.doubt();
+      throw error;
+    }
     const { iss = issuer, exp, nbf, token_type } = reply;
     if (token_type === undefined && !allowMissingTokenType) {
       throw new InvalidTokenError(
@@ -80,11 +81,11 @@ export function createIntrospectionVerifier(
     checkNotBefore(nbf, NBF_TOLERANCE_SECONDS);
 
     const payloadJson = JSON.stringify(reply);
-    if (cacheTtlMs > 0)
-      cache.add(key, {
-        payloadJson: structuredClone(payloadJson.replaceAll(token, TOKEN_MARK)),
-        stamp: askedAt,
-      });
+    if (cacheTtlMs > 0) {
+      // A copy, since pieces of the reply would keep the whole of it alive.
+      const marked = structuredClone(payloadJson.replaceAll(token, TOKEN_MARK));
+      cache.add(key, { payloadJson: marked, stamp: askedAt });
+    }
     return payloadJson;
   }
 

@@ -60,6 +60,19 @@ describe('with nonceSecret', () => {
     expect((await send(prove({ nonce: headers['dpop-nonce'] }))).status).toBe(200);
   });
 
+  it.each([
+    [undefined, 60],
+    [300, 300],
+  ])('with maxAgeSeconds %s takes a nonce for %i s', async (maxAgeSeconds, seconds) => {
+    const advance = stopClock();
+    const { send, errorOf } = await setUp({ nonceSecret, maxAgeSeconds });
+    const nonce = (await send(prove())).headers['dpop-nonce'];
+    advance(seconds * 1000 - 1);
+    expect((await send(prove({ nonce }))).status).toBe(200);
+    advance(2);
+    expect(await errorOf(prove({ nonce }))).toBe('use_dpop_nonce');
+  });
+
   it('does not ask for a nonce where that would not help', async () => {
     expect(await (await setUp({ nonceSecret })).errorOf(prove({ htm: 'POST' }))).toBe('invalid_dpop_proof');
   });
@@ -105,6 +118,18 @@ it('narrows the proofs and the challenge to algorithms', async () => {
     'algs="ES256 PS256", error="invalid_dpop_proof"',
   );
   expect((await send(rsa.prove(bound, HTU, {}, { alg: 'PS256' }), bound)).status).toBe(200);
+});
+
+it.each([
+  ['EdDSA', 'Ed25519', 200],
+  ['Ed25519', 'EdDSA', 200],
+  ['ES256', 'Ed25519', 401],
+])('with algorithms [%s] answers a proof by %s with %i', async (allowed, alg, status) => {
+  const holder = await dpopClient(alg);
+  const bound = await key.sign({ cnf: { jkt: holder.jkt } });
+  expect((await (await setUp({ algorithms: [allowed] })).send(holder.prove(bound, HTU), bound)).status).toBe(
+    status,
+  );
 });
 
 it.each([

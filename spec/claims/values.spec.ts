@@ -142,3 +142,14 @@ describe.each(['UTC', 'America/Los_Angeles', 'Pacific/Kiritimati'])('in %s', (zo
     }),
   );
 });
+
+it.each([
+  ['locale', 'en', '-abcde'],
+  ['picture', '', 'a.'],
+  ['website', 'a.', '𝐀'],
+])('leaves out and reports a %s of 8 MiB', (claim, start, part) => {
+  const reported = [];
+  const user = { sub: 'u1', [claim]: start + part.repeat(2 ** 23 / part.length) };
+  const options = { scopes: OIDC_SCOPES, onInvalidClaim: (name) => reported.push(name) };
+  expect([mapScopesToClaims(user, 'profile', options), reported]).toEqual([{ sub: 'u1' }, [claim]]);
+});

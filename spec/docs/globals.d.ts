@@ -2,6 +2,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- a field table without a row's type takes any row */
 type Library = typeof import('express-oidc-userinfo');
 type ProjectOptions = import('express-oidc-userinfo').ProjectOptions;
+type VerifiedToken = import('express-oidc-userinfo').VerifiedToken;
 type FindUserContext = import('express-oidc-userinfo').FindUserContext;
 type FieldTable<Row = any, Custom extends string = string> = import('express-oidc-userinfo').FieldTable<
   Row,
@@ -25,7 +26,10 @@ declare const clientId: string,
   clientSecret: string,
   pairwiseSecret: string,
   nonceSecret: string,
-  scimToken: string;
+  scimToken: string,
+  databaseUrl: string,
+  ldapUrl: string,
+  ldapPassword: string;
 declare const serverCertificate: { cert: string; key: string };
 declare const sectorOf: (clientId: string | undefined) => string;
 declare const consents: { grantedClaims(sub: string, clientId: string | undefined): Promise<string[]> };
@@ -52,11 +56,17 @@ declare class UsersService {
 
 declare const stytch: import('stytch').Client, stytchB2B: import('stytch').B2BClient;
 declare const pool: import('pg').Pool;
-declare const adapter: { getUser: Lookup<object> };
-declare const auth: {
-  $context: Promise<{ internalAdapter: { findUserById: Lookup<{ banned?: boolean | null }> } }>;
+declare const adapter: import('@auth/core/adapters').Adapter;
+declare const redis: import('redis').RedisClientType;
+declare const model: import('@node-oauth/oauth2-server').AuthorizationCodeModel;
+declare const provider: import('@modelcontextprotocol/sdk/server/auth/provider.js').OAuthTokenVerifier;
+declare const accessTokens: {
+  find: Lookup<{ userId: number; clientId: string; scope: string[]; expiresAt: Date | null }>;
 };
 declare const prisma: { user: { findUnique(query: object): Promise<User | null> } };
+
+// spec/package/sdks.spec.ts puts the real packages' types in place of the rest.
+declare const auth: { $context: Promise<{ internalAdapter: { findUserById: Lookup<{ id: string }> } }> };
 declare const clerkClient: { users: { getUser(id: string): Promise<{ banned: boolean; locked: boolean }> } };
 declare const firebaseAuth: { getUser(id: string): Promise<{ disabled: boolean }> };
 declare const supabase: {
@@ -69,4 +79,3 @@ declare const supabase: {
     };
   };
 };
-declare const ldap: { search(base: string, options: object): Promise<{ searchEntries: object[] }> };

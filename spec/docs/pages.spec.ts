@@ -7,7 +7,7 @@ import { codeIn, PAGES, readPage, sectionsOf } from '../support/docs';
 import { ROOT } from '../support/process';
 
 // What the snippets take for granted: the reader's own user store, and in docs/ the imports and the rest of an app.
-const STORE = `declare const users: { findById(id: string): Promise<{ email: string } | null> };`;
+const STORE = `declare const users: { findById(id: string): Promise<{ email: string; disabled: boolean } | null> };`;
 const APP = readPage('spec/docs/globals.d.ts');
 
 /** Type-checks each block as a module of its own, against the built package. */
@@ -65,6 +65,11 @@ it('links only to files and headings that exist', () => {
     !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
   expect(links.map(({ target }) => target)).toEqual(expect.arrayContaining(PAGES.slice(1)));
   expect(links.filter(isBroken)).toEqual([]);
+});
+
+it('names only files that exist as those that decide', () => {
+  const files = sectionsOf('docs/architecture.md')['The files that decide'].match(/\w+\/[\w-]+\.ts/g);
+  expect(files.filter((file) => !existsSync(join(ROOT, 'lib', file)))).toEqual([]);
 });
 
 it('troubleshoots only reasons that the library gives', () => {

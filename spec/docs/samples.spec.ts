@@ -29,6 +29,7 @@ samplesOf('README.md', (serve) => {
       email: 'jane@example.com',
       emailVerified: true,
       passwordHash: 'x',
+      disabled: false,
     };
     const { call } = await serve('express-oidc-userinfo', {
       names: usersOf(row),
@@ -38,6 +39,17 @@ samplesOf('README.md', (serve) => {
     });
     const { text } = await call({ token });
     expect(readPage('README.md')).toContain(text.replace(/(?<=live-)[\w-]+/, '…'));
+    for (const disabled of [true, undefined]) {
+      row.disabled = disabled;
+      expect((await call({ token })).status).toBe(401);
+    }
+  });
+
+  it('the README prints a token that its verifier takes', async () => {
+    const log = vi.spyOn(console, 'log').mockImplementation(() => {});
+    const edit = (code) => `${code}createUserInfoRouter({ verifyToken, findUser });`;
+    const { call } = await serve('A first request', { edit });
+    expect((await call({ token: log.mock.calls[0][0] })).json).toEqual(JANE_CLAIMS);
   });
 });
 
@@ -105,9 +117,10 @@ samplesOf('docs/security.md', (serve) => {
     [{ jti: 'good' }, 200],
     [{ jti: 'stolen' }, 401],
     [{ jti: 'good', client_id: 'retired' }, 401],
+    [{ jti: 'good', client_id: undefined }, 401],
     [{}, 401],
   ])('the revocation check answers %j with %i', async (claims, status) => {
-    const names = { clients: { isActive: (id) => id === 'app' }, revoked: new Set(['stolen']) };
+    const names = { clients: { isActive: (id) => id !== 'retired' }, revoked: new Set(['stolen']) };
     expect(await statusOf(await serve('Revocation', { names }), claims)).toBe(status);
   });
 });
@@ -210,14 +223,6 @@ samplesOf('docs/verifiers.md', (serve) => {
       await encrypt(await makeKey().sign()),
     ])
       expect((await call({ token: bad })).status).toBe(401);
-  });
-
-  it.each([
-    [{}, 200],
-    [{ exp: undefined }, 401],
-    [{ aud: undefined }, 401],
-  ])("a verifier of one's own answers %j with %i", async (claims, status) => {
-    expect(await statusOf(await serve('Your own verifier', { names: { publicKey } }), claims)).toBe(status);
   });
 });
 

@@ -75,21 +75,50 @@ it('encrypted signs and encrypts for one client only', async () => {
   expect(answers[1].json).toEqual(ok({ sub: 'test-user', email: email.email }));
 });
 
-it('own-issuer is discovered by openid-client, which reads the claims with the access token only', async () => {
-  const { answers } = await tryExample('own-issuer', 2);
-  const [access, refresh] = answers.map(({ sent }) => sent.Authorization.split(' ')[1]);
-  const options = { execute: [client.allowInsecureRequests] };
-  const config = await client.discovery(
-    new URL('/', answers[0].url),
-    'my-app',
-    undefined,
-    undefined,
-    options,
-  );
-  expect(await client.fetchUserInfo(config, access, 'u1')).toEqual(
-    ok({ sub: 'u1', given_name: 'Jane', ...email }),
-  );
-  await expect(client.fetchUserInfo(config, refresh, 'u1')).rejects.toMatchObject({ status: 401 });
+it('oauth-server serves a user who logs in with openid-client, and no other token', async () => {
+  const { answers, bodies, output } = await tryExample('oauth-server/server', 2);
+  expect(bodies).toEqual([ok({ sub: 'u1', ...email }), refused('invalid_token')]);
+
+  const [, secret, password] = /secret (\S+), and jane the password (\S+)/.exec(output);
+  const execute = [client.allowInsecureRequests, client.enableNonRepudiationChecks];
+  const config = await client.discovery(new URL('/', answers[0].url), 'my-app', secret, undefined, {
+    execute,
+  });
+  const [scope, pkceCodeVerifier] = ['openid profile email', client.randomPKCECodeVerifier()];
+  const url = client.buildAuthorizationUrl(config, {
+    ...{ redirect_uri: 'https://app.example/callback', scope, state: 's', nonce: 'n' },
+    code_challenge: await client.calculatePKCECodeChallenge(pkceCodeVerifier),
+    code_challenge_method: 'S256',
+  });
+  const logIn = (auth) => request(url.origin, { path: url.pathname + url.search, auth });
+  expect((await logIn('jane:wrong')).status).toBe(401);
+  const callback = new URL((await logIn(`jane:${password}`)).headers.location);
+  const tokens = await client.authorizationCodeGrant(config, callback, {
+    pkceCodeVerifier,
+    expectedState: 's',
+    expectedNonce: 'n',
+  });
+
+  const claims = { sub: 'u1', given_name: 'Jane', ...email };
+  expect(tokens.claims()).toMatchObject(claims);
+  expect(await client.fetchUserInfo(config, tokens.access_token, 'u1')).toEqual(ok(claims));
+
+  const withoutSecret = {
+    path: '/oauth2/token',
+    form: 'grant_type=client_credentials&client_id=my-app&code_verifier=v',
+  };
+  expect((await request(url.origin, withoutSecret)).json).toEqual({ error: 'invalid_client' });
+  const machine = await client.clientCredentialsGrant(config, { scope });
+  await client.tokenRevocation(config, tokens.access_token);
+  const expired = answers[1].sent.Authorization.split(' ')[1];
+  for (const token of [
+    expired,
+    tokens.access_token,
+    tokens.refresh_token,
+    tokens.id_token,
+    machine.access_token,
+  ])
+    await expect(client.fetchUserInfo(config, token, 'u1')).rejects.toMatchObject({ status: 401 });
 });
 
 it('unit-test passes', async () => {

@@ -22,6 +22,10 @@ it.each([
   [{ cors: ['https://a.example/'] }, /"cors" takes/],
   [{ realm: 'a\r\nb' }, /"realm" takes/],
   ...[0, NaN, Infinity, 2 ** 31, '5'].map((timeoutMs) => [{ timeoutMs }, /"timeoutMs" takes milliseconds/]),
+  ...[0, 1.5, '5', Infinity].map((maxConcurrent) => [
+    { maxConcurrent },
+    /"maxConcurrent" takes a whole number/,
+  ]),
   [{ dpop: 'yes' }, /"dpop" takes/],
   [{ dpop: { require: true } }, /in dpop: option "require" is unknown/],
   [{ dpop: { replayStore: {} } }, /"replayStore" takes an object with claim/],

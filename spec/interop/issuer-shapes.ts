@@ -209,6 +209,7 @@ export const ISSUERS = {
     accepted: { 'an access token': { scope, azp: 'my-client-id', uid: 'random' } },
     refused: {
       'an ID token': [{}, ID_TOKEN],
+      "the hybrid flow's access token": [{ scope, azp: 'my-client-id', c_hash: 'h' }, ID_TOKEN],
       'an ID token with a mapped scope': [{ scope }, /isActive/],
       'a refresh token': [{ opaque: true }, /not a JWT/],
     },
@@ -239,6 +240,8 @@ export const ISSUERS = {
     accepted: { 'an access token': { name: 'Jane', email: 'jane@example.com' } },
     refused: {
       "a login's ID token": [{ c_hash: 'h' }, ID_TOKEN],
+      'an ID token without a hash': [{ at_hash: undefined }, /returned null/],
+      'a logout token': [{ events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }, /logout/],
       "another client's": [{ aud: 'other' }, AUDIENCE],
       'a refresh token': [{ opaque: true }, /not a JWT/],
     },

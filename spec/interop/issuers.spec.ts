@@ -18,7 +18,7 @@ const names = {
   clientSecret: 'a+b/c=',
 };
 
-async function present(serve, name, { header, opaque, ...claims }) {
+async function present(serve, name, { header, opaque, isDown, ...claims }) {
   const { alg = 'RS256', base, introspection, jwksUri, ...shape } = ISSUERS[name];
   const { jwk, kid, privateKey } = keys[alg];
   const payload = { ...base, iat: now(), exp: now() + 300, ...claims };
@@ -26,7 +26,7 @@ async function present(serve, name, { header, opaque, ...claims }) {
   const origin = iss.replace(/\/$/, '');
   const metadata = { issuer: iss, jwks_uri: `${origin}/keys`, introspection_endpoint: introspection };
 
-  const { hits } = await hosted({
+  const { hits, close } = await hosted({
     [jwksUri ?? metadata.jwks_uri]: keySet(...(shape.hasEncryptionKey ? [encryptionKey] : []), {
       ...jwk,
       ...shape.jwk,
@@ -35,6 +35,7 @@ async function present(serve, name, { header, opaque, ...claims }) {
     [introspection]: json(claims.active === false ? claims : { active: true, ...payload }),
   });
 
+  if (isDown) await close();
   const { call, reason } = await serve(name, { names });
   const token =
     introspection || opaque
@@ -50,6 +51,10 @@ samplesOf('docs/issuers.md', (serve) => {
     it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
       const { json, reason } = await present(serve, name, claims);
       expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
+    });
+
+    it('answers 503 while the issuer is down', async () => {
+      expect((await present(serve, name, { ...Object.values(accepted)[0], isDown: true })).status).toBe(503);
     });
 
     it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {

@@ -1,3 +1,4 @@
+import { Collection } from '@mikro-orm/core';
 import { PostgrestClient } from '@supabase/postgrest-js';
 import { eq } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
@@ -146,11 +147,27 @@ describe.each(['Sequelize', 'Mongoose'])("%s's model", (name) => {
     });
   });
 
+  it('gets a warning when its user is disabled', async () => {
+    const findUser = {
+      Sequelize: () => sequelize.define('flagged', { disabled: DataTypes.BOOLEAN }).build({ disabled: true }),
+      Mongoose: () => new mongoose.Document({ disabled: true }, new mongoose.Schema({ disabled: Boolean })),
+    }[name];
+    expect((await ask({ findUser, fields: {} })).codes).toEqual(['USERINFO_INACTIVE_USER']);
+  });
+
   it('gets a warning in a custom claim', async () => {
     const findUser = async (id) => ({ groups: [{ owner: await LOOKUPS[name](id) }] });
     expect((await ask({ findUser, scopes: { groups: ['groups'] } }, 'u1', 'openid groups')).codes).toEqual([
       'USERINFO_MODEL_IN_CLAIM',
     ]);
+  });
+});
+
+it("warns of MikroORM's collection in a custom claim", async () => {
+  const findUser = () => ({ groups: new Collection({}, []) });
+  expect(await ask({ findUser, scopes: { groups: ['groups'] } }, 'u1', 'openid groups')).toMatchObject({
+    status: 200,
+    codes: ['USERINFO_MODEL_IN_CLAIM'],
   });
 });
 

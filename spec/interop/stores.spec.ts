@@ -1,7 +1,10 @@
 import { createRequire } from 'node:module';
+import PostgresAdapter from '@auth/pg-adapter';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { mapScopesToClaims } from '../../lib';
 import { key } from '../support/endpoint';
-import { startPostgres } from '../support/postgres';
+import { freePort } from '../support/http';
+import { deadPool, startPostgres } from '../support/postgres';
 import { hosted, json } from '../support/remote';
 import { samplesOf } from '../support/samples';
 
@@ -155,6 +158,14 @@ const STORES = {
       return { supabase: { auth: { admin: { getUserById } } } };
     },
   },
+  Redis: {
+    user: { id: ID, first_name: 'Jane', email: EMAIL, email_verified: '1', disabled: '0' },
+    claims: { given_name: 'Jane', email: EMAIL, email_verified: true },
+    refused: [{ disabled: '1' }, { disabled: undefined }],
+    connect: (user) => ({
+      redis: { hGetAll: (name) => lookup(user, () => ({}))(name.replace('user:', '')) },
+    }),
+  },
   SCIM: {
     user: {
       ...{ id: ID, active: true, name: { formatted: 'Jane Doe', givenName: 'Jane', familyName: 'Doe' } },
@@ -170,7 +181,8 @@ const STORES = {
   LDAP: {
     user: {
       dn: 'uid=jane',
-      cn: 'Jane Doe',
+      entryUUID: ID,
+      cn: ['Jane Doe', 'J. Doe'],
       displayName: [],
       givenName: ['Jane'],
       sn: 'Doe',
@@ -185,18 +197,25 @@ const STORES = {
         const entry = await lookup(user)(id);
         return { searchEntries: entry && !entry.pwdAccountLockedTime ? [entry] : [], searchReferences: [] };
       };
-      return { ldap: { search } };
+      class Client {
+        bind() {}
+        unbind() {}
+        search = search;
+      }
+      return { ldapUrl: '', ldapPassword: '', modules: { ldapts: { Client } } };
     },
   },
 };
 
 samplesOf('docs/stores.md', (serve) => {
-  async function ask(heading, names, sub) {
-    const { call, events } = await serve(heading, { names });
-    const { status, json } = await call({
-      token: await key.sign({ sub, scope: 'openid profile email phone' }),
-    });
+  async function ask(heading, { modules, ...names }, sub) {
+    const scope = 'openid profile email phone';
+    const { call, events, given } = await serve(heading, { names, modules });
+    const { status, json } = await call({ token: await key.sign({ sub, scope }) });
     expect(events[0].invalidClaims).toEqual([]);
+    // As the testing page says, the mapper gives the same for the recipe's record.
+    if (status === 200)
+      expect(mapScopesToClaims(await given.findUser(sub, {}), scope, { fields: given.fields })).toEqual(json);
     return { status, json };
   }
 
@@ -237,5 +256,26 @@ samplesOf('docs/stores.md', (serve) => {
     expect((await ask('Django', { pool }, '1')).json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
     for (const sub of ['2', '3', '9'.repeat(18), 'jane'])
       expect((await ask('Django', { pool }, sub)).status).toBe(401);
+  });
+
+  it('the recipe for soft deletion serves only live rows', async () => {
+    const { pool, close } = await startPostgres(`
+      CREATE TABLE users (id text, email text, deleted_at timestamptz, disabled boolean);
+      INSERT INTO users VALUES ('a', '${EMAIL}', NULL, false), ('b', '', now(), false), ('c', '', NULL, true), ('d', '', NULL, NULL)`);
+    onTestFinished(close);
+    expect((await ask('Soft deletion', { pool }, 'a')).json).toEqual({ sub: 'a', email: EMAIL });
+    for (const sub of 'bcde') expect((await ask('Soft deletion', { pool }, sub)).status).toBe(401);
+  });
+
+  it.each(['Django', 'Soft deletion', 'MySQL'])(
+    'the recipe for %s answers 500 while its server is down',
+    async (heading) => {
+      const names = { pool: await deadPool(), databaseUrl: `mysql://root@127.0.0.1:${await freePort()}/app` };
+      expect((await ask(heading, names, '1')).status).toBe(500);
+    },
+  );
+
+  it('@auth/pg-adapter still hides an outage, as the recipe warns', async () => {
+    expect((await ask('Auth.js', { adapter: PostgresAdapter(await deadPool()) }, '1')).status).toBe(401);
   });
 });

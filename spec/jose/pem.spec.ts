@@ -84,3 +84,9 @@ it.each(['RS256', 'PS384', 'ES512', 'EdDSA'])('writes a keyId in UTF-8 with %s',
   const { protectedHeader } = await jwtVerify(signWith({ privateKey, algorithm, keyId: 'clé-1' }), publicKey);
   expect(protectedHeader.kid).toBe('clé-1');
 });
+
+it('refuses 4 MiB of backslashes, which a pattern that looks back over them would take hours for', () => {
+  expect(() => createJwtVerifier({ issuer: 'i', audience: 'a', publicKey: '\\'.repeat(2 ** 22) })).toThrow(
+    TypeError,
+  );
+});

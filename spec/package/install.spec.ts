@@ -86,7 +86,21 @@ describe.each([
       test('router', async () => expect(await readClaims()).toBe('${CLAIMS}'));
       test('mapper', () => expect(mapScopesToClaims({ sub: 1 }, '')).toEqual({ sub: '1' }));`;
     writeFileSync(join(cwd, 'userinfo.test.js'), REQUIRE + READ_CLAIMS + tests);
-    expect(await run(tool('jest'), ['--no-colors'], { cwd })).toMatch(/2 passed, 2 total/);
+    expect(await run(tool('jest'), ['--no-colors', 'userinfo.test'], { cwd })).toMatch(/2 passed, 2 total/);
+  });
+
+  it('lets a Jest file end while its first key fetch is in flight', async () => {
+    const test = `
+      test('leaves early', () => {
+        const { issuer, audience, jwks, issueToken } = createTestIssuer();
+        const reply = Response.json(jwks);
+        const fetch = () => require('node:timers/promises').setTimeout(100, reply);
+        createJwtVerifier({ issuer, audience, jwksUri: issuer, fetch })(issueToken());
+      });`;
+    writeFileSync(join(cwd, 'early.test.js'), REQUIRE + test);
+    expect(await run(tool('jest'), ['--no-colors', 'early.test'], { cwd })).not.toMatch(
+      /torn down|outside of the scope/,
+    );
   });
 
   it('works in an esbuild bundle, away from node_modules', async () => {

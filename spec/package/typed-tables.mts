@@ -5,6 +5,7 @@ import {
   createUserInfoRouter,
   type FindUserContext,
   type ResultEvent,
+  type VerifiedToken,
 } from 'express-oidc-userinfo';
 import { type FieldTable, mapScopesToClaims, type UserRecord } from 'express-oidc-userinfo/mapper';
 
@@ -49,6 +50,7 @@ const verifyToken = createIntrospectionVerifier({
   clientId: 'c',
   authMethod: 'private_key_jwt',
   privateKey: 'pem',
+  assertion: { audience: 'a', typ: 't' },
 });
 const resolveProject = createProjectResolver({
   findProject: async ({ projectId }) => (projectId ? { id: projectId } : null),
@@ -58,6 +60,24 @@ resolveProject.clear();
 createUserInfoRouter({
   resolveProject,
   onResult: ({ error }: ResultEvent<'use_dpop_nonce'>) => error === 'use_dpop_nonce',
+});
+
+const granted = { sub: row.id, scope: ['openid'] };
+export const byDate = {
+  ...granted,
+  client_id: 'c',
+  expiresAt: new Date(),
+  revoked: null,
+} satisfies VerifiedToken;
+export const bySeconds = { ...granted, exp: 1, revoked: false } satisfies VerifiedToken;
+// @ts-expect-error No expiry.
+export const endless = { sub: 'u1', scope: 'openid' } satisfies VerifiedToken;
+// @ts-expect-error A misspelt member.
+export const misspeltClient = { ...granted, exp: 1, clientId: 'c' } satisfies VerifiedToken;
+createUserInfoRouter({
+  verifyToken: (sent) => sent === 't' && byDate,
+  findUser: () => row,
+  maxConcurrent: 50,
 });
 
 // A table of every code, as a program for 0.1.0 wrote it.

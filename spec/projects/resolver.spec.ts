@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { createProjectResolver } from '../../lib';
@@ -95,6 +96,9 @@ it.each([
   [{ x: 1, y: { p: 1, q: 2 } }, { y: { q: 2, p: 1 }, x: 1 }, 1],
   [{ x: new Date(1), y: 1n, z: Buffer.from('a') }, { x: new Date(1), y: 1n, z: Buffer.from('a') }, 1],
   [{ x: new Entity() }, { x: new Entity() }, 1],
+  [...[1, 2].map(() => ({ x: Object.assign(Object.create(null), { y: [1] }) })), 1],
+  [...[1, 2].map(() => ({ x: runInNewContext('({ y: [new Date(1)] })') })), 1],
+  [{ x: [] }, { x: Array(1) }, 2],
   [{ x: new Date(1) }, { x: new Date(2) }, 2],
   [{ x: 1 }, { x: '1' }, 2],
   [{ x: ['p', 'q'] }, { x: ['q', 'p'] }, 2],
@@ -112,6 +116,64 @@ it.each([
   expect(warnings.map(({ code }) => code)).toEqual(
     before.x instanceof Set ? ['USERINFO_PROJECT_REBUILT'] : [],
   );
+});
+
+const hidden = (row, descriptor) =>
+  Object.create(
+    Object.prototype,
+    Object.fromEntries(Object.entries(row).map(([name, value]) => [name, descriptor(value)])),
+  );
+
+class Sealed {
+  #row;
+  constructor(row) {
+    this.#row = row;
+  }
+  static open(sealed) {
+    return #row in sealed ? sealed.#row : sealed;
+  }
+}
+
+/** Ways in which a row can hold its data out of sight, or without end. */
+const DISGUISES = {
+  'a proxy': (row) => new Proxy({}, { get: (_, name) => row[name] }),
+  'hidden members': (row) => hidden(row, (value) => ({ value })),
+  getters: (row) => hidden(row, (value) => ({ get: () => value, enumerable: true })),
+  'inherited members': (row) => Object.create(row),
+  'members of a bare parent': (row) => Object.create(Object.assign(Object.create(null), row)),
+  'a proxy for a parent': (row) => Object.create(DISGUISES['a proxy'](row)),
+  'private members': (row) => new Sealed(row),
+  'a symbol': (row) => ({ ...row, [Symbol('secret')]: 1 }),
+  'a circle'(row) {
+    const copy = { ...row };
+    return Object.assign(copy, { domains: Array.from({ length: 8 }, () => ({ project: copy })) });
+  },
+};
+
+it.each(Object.entries(DISGUISES))('builds a row with %s again, and warns', async (_, disguise) => {
+  const warnings = watchWarnings();
+  let secret = 'old';
+  const resolve = createProjectResolver({
+    findProject: ({ hostname }) => disguise({ hostname, secret }),
+    buildProject: (row) => ({ name: `${Sealed.open(row).hostname} ${Sealed.open(row).secret}` }),
+  });
+  const names = () => Promise.all(['a', 'b'].map(async (domain) => (await resolve(byDomain(domain))).name));
+  expect(await names()).toEqual(['a old', 'b old']);
+  secret = 'new';
+  resolve.clear();
+  expect(await names()).toEqual(['a new', 'b new']);
+  expect(warnings.map(({ code }) => code)).toEqual(['USERINFO_PROJECT_REBUILT']);
+});
+
+it('compares a row that holds one object in 10¹⁸ places', async () => {
+  let shared = { leaf: 1 };
+  for (let depth = 0; depth < 18; depth++) shared = Array(10).fill(shared);
+  const resolve = createProjectResolver({
+    findProject: () => ({ shared }),
+    buildProject: () => ({}),
+    ttlMs: 0,
+  });
+  expect(await resolve(byDomain('a'))).toBe(await resolve(byDomain('a')));
 });
 
 it.each([
@@ -187,7 +249,11 @@ it('answers only with what the table held for that key within ttlMs, in any orde
   const step = fc.oneof(
     {
       weight: 5,
-      arbitrary: fc.record({ query: fc.oneof(name.map(byId), name.map(byDomain)), lag: fc.nat(2) }),
+      arbitrary: fc.record({
+        query: fc.oneof(name.map(byId), name.map(byDomain)),
+        lag: fc.nat(8),
+        disguise: fc.constantFrom(...Array(9).fill((row) => row), ...Object.values(DISGUISES)),
+      }),
     },
     { weight: 2, arbitrary: fc.record({ id: name, domain: fc.option(name, { freq: 4 }) }) },
     fc.record({ ms: fc.constantFrom(1, 4000, 5000, 9999, TTL_MS) }),
@@ -202,15 +268,23 @@ it('answers only with what the table held for that key within ttlMs, in any orde
       // Ids and domains have the same names. `tables` holds each state of the table that may still answer.
       let tables = [{ rows: [], until: Infinity }];
       let delayed = [];
-      let lag;
+      const plans = new Map();
+      const open = new Set();
       const rowIn = ({ rows }, { projectId, hostname }) =>
         rows.find((row) => (projectId ? row.id === projectId : row.domain === hostname)) ?? null;
       const resolve = createProjectResolver({
         findProject(query) {
-          const row = rowIn(tables.at(-1), query);
+          const { lag, disguise } = plans.get(JSON.stringify(query));
+          const stored = rowIn(tables.at(-1), query);
+          const row = stored && disguise(stored);
+          // A lookup that had to wait may see a later table than its request did.
+          for (const check of open) check.allowed.push(rowIn(tables.at(-1), check.query));
           return lag ? new Promise((end) => delayed.push({ left: lag, end: () => end(row) })) : row;
         },
-        buildProject: (row) => ({ projectId: row.id, row }),
+        buildProject(row) {
+          const { id, domain, version } = Sealed.open(row);
+          return { projectId: id, row: { id, domain, version } };
+        },
         ttlMs: TTL_MS,
         cacheSize,
       });
@@ -225,14 +299,17 @@ it('answers only with what the table held for that key within ttlMs, in any orde
         }
         tables = next.clear ? tables.slice(-1) : tables.filter(({ until }) => Date.now() < until);
         if (next.query) {
-          lag = next.lag;
-          const allowed = tables.map((table) => rowIn(table, next.query));
-          checks.push(resolve(next.query).then((found) => [allowed, found?.row ?? null]));
+          plans.set(JSON.stringify(next.query), next);
+          const check = { query: next.query, allowed: tables.map((table) => rowIn(table, next.query)) };
+          open.add(check);
+          checks.push(
+            resolve(next.query).then((found) => (open.delete(check), [check.allowed, found?.row ?? null])),
+          );
         }
         delayed = delayed.filter((lookup) => lookup.left-- > 0 || lookup.end());
         await setImmediate();
       }
-      for (const { end } of delayed) end();
+      for (; open.size > 0; await setImmediate()) for (const { end } of delayed.splice(0)) end();
       for (const [allowed, row] of await Promise.all(checks)) {
         expect(allowed).toContainEqual(row);
         seen.add(row?.id);
@@ -241,6 +318,107 @@ it('answers only with what the table held for that key within ttlMs, in any orde
   );
   await fc.assert(property, { seed: 404, numRuns: 200 });
   expect(seen.size).toBe(4);
+});
+
+describe('a slow lookup', () => {
+  it('is kept, though a newer one has started', async () => {
+    const { resolve, holdNext, advance, nameAt, counts } = setUp();
+    const [endFirst] = [holdNext(), holdNext()];
+    const first = resolve(byId('a'));
+    advance(5000);
+    void resolve(byId('a'));
+    advance(500);
+    endFirst({ id: 'a', version: 1 });
+    await first;
+    expect([await nameAt(byId('a')), counts()]).toEqual(['a 1', [2, 1]]);
+  });
+
+  it('does not bring back a project that a newer one found deleted', async () => {
+    const { resolve, holdNext, advance, nameAt } = setUp();
+    const end = holdNext();
+    const first = resolve(byId('c'));
+    advance(5000);
+    await resolve(byId('c'));
+    end({ id: 'c', version: 1 });
+    await first;
+    expect(await nameAt(byId('c'))).toBeNull();
+  });
+});
+
+it('builds once for an id and two domains that arrive together, and again after a build that fails or hangs', async () => {
+  const buildProject = vi.fn(() => setImmediate({ projectId: 'a' }));
+  const { resolve, advance } = setUp({ findProject: () => ({ id: 'a' }), buildProject });
+  const keys = [byId('a'), byDomain('a.example'), byDomain('b.example')];
+  buildProject.mockRejectedValueOnce(new Error('down')).mockReturnValueOnce(new Promise(() => {}));
+  await expect(Promise.all(keys.map(resolve))).rejects.toThrow('down');
+  void resolve(keys[0]);
+  await setImmediate();
+  advance(5000);
+  expect(new Set(await Promise.all(keys.map(resolve))).size).toBe(1);
+  expect(buildProject).toHaveBeenCalledTimes(3);
+});
+
+it.each([
+  [byDomain, 253],
+  [byId, 1024],
+])('looks up no key that is too long (%#)', async (keyOf, length) => {
+  const { resolve, counts } = setUp();
+  expect([await resolve(keyOf('x'.repeat(length + 1))), counts()]).toEqual([null, [0, 0]]);
+  expect([await resolve(keyOf('x'.repeat(length))), counts()]).toEqual([null, [1, 0]]);
+});
+
+describe('keys that are not known to be real', () => {
+  function flood() {
+    const context = setUp();
+    const find = context.findProject.getMockImplementation();
+    const ends = [];
+    context.findProject.mockImplementation((key) =>
+      key.hostname.startsWith('junk') ? new Promise((end) => ends.push(end)) : find(key),
+    );
+    const send = (count) =>
+      Array.from(
+        { length: count },
+        (_, index) => void context.resolve(byDomain(`junk-${index}`)).catch(() => {}),
+      );
+    return { ...context, ends, send };
+  }
+
+  it("are looked up four at a time, and a known project's refresh does not wait for them", async () => {
+    const { resolve, send, ends, nameAt, advance, rows } = flood();
+    await resolve(byId('a'));
+    send(100);
+    advance(60_000);
+    rows.get('a').version = 2;
+    expect([await nameAt(byId('a')), ends.length]).toEqual(['a 2', 4]);
+    ends[0](null);
+    await setImmediate();
+    expect(ends).toHaveLength(5);
+  });
+
+  it("wait within their request's deadline", async () => {
+    const { resolve, send, counts } = flood();
+    send(4);
+    const { call, reason } = await mount({ resolveProject: resolve, timeoutMs: 100 });
+    expect((await call({ headers: { host: 'junk.example' } })).status).toBe(503);
+    expect([reason(), counts()]).toEqual([expect.stringMatching(/unknown projects/), [4, 0]]);
+  });
+
+  it('are all served on a cold start, more at a time, and junk then gets four again', async () => {
+    let [running, most] = [0, 0];
+    async function findProject({ projectId }) {
+      most = Math.max(most, ++running);
+      await setImmediate();
+      running -= 1;
+      return projectId ? { id: projectId } : null;
+    }
+    const resolve = createProjectResolver({ findProject, buildProject: ({ id }) => ({ projectId: id }) });
+    const ids = Array.from({ length: 5000 }, (_, index) => `p${index}`);
+    const projects = await Promise.all(ids.map((id) => resolve(byId(id))));
+    expect([projects.map(({ projectId }) => projectId), most]).toEqual([ids, 64]);
+    most = 0;
+    await Promise.all(ids.slice(0, 100).map((id) => resolve(byDomain(id))));
+    expect(most).toBe(4);
+  });
 });
 
 describe('USERINFO_PROJECT_REBUILT', () => {

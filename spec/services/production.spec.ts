@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import express from 'express';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { dpopClient, withProof } from '../support/dpop';
 import { request, start } from '../support/http';
 import { launchScript, ROOT, run } from '../support/process';
@@ -46,9 +46,9 @@ async function sql(text, values) {
   return client.query(text, values).finally(() => client.end());
 }
 
-async function startInstance(TZ) {
+async function startInstance(TZ, env) {
   const instance = launchScript('examples/production/server.mts', {
-    ...{ TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
+    ...{ ...env, TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
     ...{
       DATABASE_URL: services.postgres.url,
       REDIS_URL: services.redis.url,
@@ -98,7 +98,9 @@ beforeAll(async () => {
       ('main', 3, 'Disabled', NULL, NULL, NULL, NULL, now(), true)`);
   services.postgres = await control('postgres', DATABASE_URL, 5432);
   services.redis = await control('redis', REDIS_URL, 6379);
-  instances = await Promise.all(['Pacific/Auckland', 'America/Los_Angeles'].map(startInstance));
+  instances = await Promise.all(
+    ['Pacific/Auckland', 'America/Los_Angeles'].map((zone) => startInstance(zone)),
+  );
 });
 
 afterAll(async () => {
@@ -222,6 +224,30 @@ it.each(['redis', 'postgres'])(
     });
   },
 );
+
+it('answers 503 during a migration, within its pool of connections, and recovers by itself', async () => {
+  const name = `migration_${schema}`;
+  const instance = await startInstance('UTC', { PGAPPNAME: name });
+  onTestFinished(() => instance.stop('SIGKILL'));
+  const token = await sign();
+  const statusOf = async () => (await instance.call({ token })).status;
+  expect(await statusOf()).toBe(200);
+
+  const migration = await connect();
+  onTestFinished(() => migration.end());
+  await migration.query('BEGIN; ALTER TABLE users ADD COLUMN nickname text');
+  const [answers, counts] = [[], []];
+  // Long enough for each connection's query to time out several times.
+  for (let step = 0; step < 70; step++) {
+    answers.push(statusOf(), statusOf(), statusOf());
+    counts.push((await sql('SELECT 1 FROM pg_stat_activity WHERE application_name = $1', [name])).rowCount);
+    await setTimeout(100);
+  }
+  expect(new Set(await Promise.all(answers))).toEqual(new Set([503]));
+  expect(Math.max(...counts)).toBe(10);
+  await migration.query('COMMIT');
+  expect(await statusOf()).toBe(200);
+});
 
 it('logs JSON lines without tokens or personal data', async () => {
   const [instance] = instances;

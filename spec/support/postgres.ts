@@ -19,3 +19,6 @@ export async function startPostgres(sql) {
   }
   return { db, url, pool, close };
 }
+
+/** A pool whose server is down. */
+export const deadPool = async () => new pg.Pool({ host: '127.0.0.1', port: await freePort() });

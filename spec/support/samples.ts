@@ -36,11 +36,11 @@ async function serveSample(code, { names, modules, options, before, prefix = '/'
   const warnings = watchWarnings();
   onTestFinished(() => expect(warnings).toEqual([]));
   const events = [];
-  let router;
+  let router, routerOptions;
   const createUserInfoRouter = (given) =>
     (router = library.createUserInfoRouter({
       envelope: false,
-      ...given,
+      ...(routerOptions = given),
       ...options,
       onResult: (event) => (events.push(event), given.onResult?.(event)),
     }));
@@ -62,7 +62,14 @@ async function serveSample(code, { names, modules, options, before, prefix = '/'
   const hooks = Object.entries(declared).filter(([name]) => name === 'verifyToken' || name === 'findUser');
   app.use(prefix, router ?? createUserInfoRouter(project(Object.fromEntries(hooks))));
   const { url } = await listen(app);
-  return { declared, url, events, call: (init) => request(url, init), reason: () => events.at(-1).reason };
+  return {
+    declared,
+    given: routerOptions,
+    url,
+    events,
+    call: (init) => request(url, init),
+    reason: () => events.at(-1).reason,
+  };
 }
 
 /** Each block of a page, under the nearest heading. A heading's second block is "Heading 2". */

@@ -77,6 +77,19 @@ describe('warnings', () => {
     ['USERINFO_UNMAPPED_FIELD', { address: { city: SECRET } }, { fields: COMMON_FIELDS }, /`city`/],
     ['USERINFO_EMPTY_RECORD', { mail: SECRET }, {}, /Set fields/],
     ['USERINFO_EMPTY_RECORD', { data: { name: SECRET } }, { fields: COMMON_FIELDS }, /wrapper/],
+    ['USERINFO_EMPTY_RECORD', {}, { fields: { locale: (user) => user.locale ?? 'en' } }, /no field at all/],
+    ['USERINFO_EMPTY_RECORD', {}, {}, /no field at all.*null/],
+    ['USERINFO_EMPTY_RECORD', Object.create(null), { fields: COMMON_FIELDS }, /no field at all/],
+    ...Object.entries({
+      ...{ disabled: true, isDisabled: 1, banned: '1', is_blocked: 't', deleted: Buffer.from([1]) },
+      ...{ deletedAt: new Date(), deleted_at: '2024-01-02 03:04:05', disabled_at: 1704164645 },
+      ...{ is_active: 0, isActive: 'false', active: false, enabled: false },
+    }).map(([name, value]) => [
+      'USERINFO_INACTIVE_USER',
+      { name: SECRET, [name]: value },
+      {},
+      new RegExp(`"${name}".*return null.*leave that field out`),
+    ]),
     ['USERINFO_INVALID_CLAIM', { birthdate: SECRET }, { onResult: undefined }, /"birthdate".*fields/],
   ])('%s comes once for %j, with the fix and no value', async (code, record, options, fix) => {
     const warnings = watchWarnings();
@@ -88,7 +101,19 @@ describe('warnings', () => {
 
   it.each([
     [JANE, {}],
-    [{}, {}],
+    [{}, { scopes: { openid: [] } }],
+    [{ id: 1 }, { fields: COMMON_FIELDS }],
+    [{ ...JANE, disabled: false, deletedAt: null, banned: 0, is_active: '1', active: null }, {}],
+    [
+      {
+        ...JANE,
+        deleted_at: '0000-00-00 00:00:00',
+        bannedAt: new Date(0),
+        deletedAt: new Date('2999-01-01'),
+      },
+      {},
+    ],
+    [{ ...JANE, blockedUsers: ['u2'], blocked: ['u2', 'u3'], twoFactorEnabled: false }, {}],
     [{ name: null, email: null }, {}],
     [{ email: 'e', firstName: null }, {}],
     [{ email: 'e', phoneNumber: '+1' }, {}],

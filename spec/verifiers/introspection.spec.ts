@@ -1,7 +1,8 @@
+import { jwtVerify } from 'jose';
 import { expect, it } from 'vitest';
 import { createIntrospectionVerifier, InvalidTokenError, UnavailableError } from '../../lib';
 import { stopClock } from '../support/clock';
-import { mount } from '../support/endpoint';
+import { key, mount } from '../support/endpoint';
 import { FAULTS, json, remoteServer } from '../support/remote';
 import { ISSUER, now } from '../support/tokens';
 
@@ -150,6 +151,45 @@ it('retries a failed discovery, and keeps a good one', async () => {
   hits.length = 0;
   await verify(token);
   expect(hits.map((hit) => hit.url)).toEqual(['/introspect']);
+});
+
+it('discovers a moved endpoint again, not too often, and keeps the last while discovery is down', async () => {
+  const advance = stopClock();
+  const METADATA = '/.well-known/openid-configuration';
+  const { url, routes, hits } = await remoteServer({ '/a': json(ACTIVE) });
+  const publish = (path) => (routes[METADATA] = json({ issuer: url, introspection_endpoint: url + path }));
+  const verify = createIntrospectionVerifier({ issuer: url, ...client });
+  const attempt = () =>
+    verify(token).then(
+      ({ sub }) => sub,
+      ({ code }) => code,
+    );
+  publish('/a');
+  expect(await attempt()).toBe('u1');
+  publish('/b');
+  Object.assign(routes, { '/a': undefined, '/b': json(ACTIVE) });
+  expect([await attempt(), await attempt()]).toEqual(['temporarily_unavailable', 'u1']);
+
+  Object.assign(routes, { [METADATA]: json({}, 500), '/b': json({}, 500) });
+  advance(5000);
+  hits.length = 0;
+  for (let count = 0; count < 5; count++) await attempt();
+  expect(hits.filter((hit) => hit.url === METADATA)).toHaveLength(1);
+  routes['/b'] = json(ACTIVE);
+  expect(await attempt()).toBe('u1');
+});
+
+it.each([
+  [undefined, ISSUER, 'JWT'],
+  [{ audience: `${ISSUER}/introspect` }, `${ISSUER}/introspect`, 'JWT'],
+  [{ typ: 'client-authentication+jwt' }, ISSUER, 'client-authentication+jwt'],
+])('with assertion %j signs for %s as %s', async (assertion, aud, typ) => {
+  const keyed = { authMethod: 'private_key_jwt', clientSecret: undefined, privateKey: key.privateKey };
+  const { verify, hits } = await setUp(undefined, { ...keyed, issuer: ISSUER, assertion });
+  await verify(token);
+  expect(
+    await jwtVerify(new URLSearchParams(hits[0].body).get('client_assertion'), key.publicKey),
+  ).toMatchObject({ payload: { aud }, protectedHeader: { typ } });
 });
 
 it.each([

@@ -2,20 +2,18 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier } from '../../lib';
-import { createGate } from '../../lib/support/gate';
 import { TokenCache } from '../../lib/verifiers/token-cache';
-import { stopClock } from '../support/clock';
-import { key, verifierFor } from '../support/endpoint';
+import { key, mount, verifierFor } from '../support/endpoint';
 import { json, remoteServer } from '../support/remote';
-import { ISSUER } from '../support/tokens';
+import { accessClaims, ISSUER } from '../support/tokens';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
 describe('the token caches', () => {
-  const tokens = times(1000, (index) => String(index).padStart(16_000, 'x'));
-  const fill = (cache, expiresAt = Infinity, some = tokens) =>
-    some.forEach((token) => cache.add({ token, payloadJson: '{}', expiresAt }));
-  const countIn = (cache) => tokens.filter((token) => cache.get(token)).length;
+  const tokens = times(1000, String);
+  const payloadJson = 'x'.repeat(8000);
+  const fill = (cache) => tokens.forEach((token) => cache.add(cache.keyOf(token), { payloadJson, stamp: 0 }));
+  const countIn = (cache) => tokens.filter((token) => cache.get(cache.keyOf(token))).length;
 
   it('share 64 MiB, but for one that is larger than the default', () => {
     const [large, ...caches] = [new TokenCache(20_000), ...times(8, () => new TokenCache(10_000))];
@@ -23,16 +21,6 @@ describe('the token caches', () => {
     const mib = caches.reduce((sum, cache) => sum + countIn(cache) * 16_000, 0) / 2 ** 20;
     expect(mib).toSatisfy((held) => held > 56 && held <= 64);
     expect([large, caches[0], caches.at(-1)].map(countIn)).toEqual([1000, 0, 1000]);
-  });
-
-  it("drop an idle cache's expired tokens as another gets new ones", () => {
-    const advance = stopClock();
-    const [idle, busy] = times(2, () => new TokenCache(100));
-    fill(idle, Date.now() + 5000, tokens.slice(0, 10));
-    fill(idle, Date.now() + 60_000, tokens.slice(10, 15));
-    advance(10_000);
-    fill(busy, Infinity, tokens.slice(0, 1));
-    expect(countIn(idle)).toBe(5);
   });
 
   it('let a dropped verifier be collected, with its options', async () => {
@@ -98,21 +86,50 @@ describe('maxConcurrent', () => {
     expect(new Set(await Promise.all(flood))).toEqual(new Set(['invalid_token']));
   });
 
-  it('refuses what has waited too long or finds the queue full, and loses no place', async () => {
-    const inTurn = createGate(1, 20);
-    let finish;
-    const first = inTurn(() => new Promise((resolve) => (finish = resolve)));
-    const work = vi.fn(async () => 'done');
-    const errors = await Promise.all(times(4097, () => inTurn(work).catch((error) => error)));
-    expect(errors.at(0)).toMatchObject({
-      code: 'temporarily_unavailable',
-      message: expect.stringContaining('no turn within 20 ms'),
+  describe('starts no call that no request waits for', () => {
+    async function setUp(wrap = (verify) => verify, options) {
+      const held = [];
+      const { url, routes, hits } = await remoteServer({ '/': (req, res) => held.push(res) });
+      const verify = createIntrospectionVerifier({
+        endpoint: url,
+        clientId: 'c',
+        clientSecret: 's',
+        maxConcurrent: 1,
+        timeoutMs: 50_000,
+      });
+      const first = verify('first');
+      await vi.waitFor(() => expect(held).toHaveLength(1));
+      async function tokensAsked() {
+        routes['/'] = json(accessClaims({ active: true, token_type: 'Bearer' }));
+        routes['/'](null, held[0]);
+        await first;
+        await verify('last');
+        return hits.map(({ body }) => new URLSearchParams(body).get('token'));
+      }
+      return { verify, tokensAsked, ...(await mount({ verifyToken: wrap(verify), ...options })) };
+    }
+
+    it.each([undefined, (verify) => (token, context) => verify(token, context)])(
+      'after its 503 (%#)',
+      async (wrap) => {
+        const { call, reason, tokensAsked } = await setUp(wrap, { timeoutMs: 200 });
+        expect((await call({ token: 'late' })).status).toBe(503);
+        expect(reason()).toMatch(/maxConcurrent/);
+        expect(await tokensAsked()).toEqual(['first', 'last']);
+      },
+    );
+
+    it('but makes one call for those who stay, when the first to ask leaves', async () => {
+      const { verify, tokensAsked } = await setUp();
+      const leaver = new AbortController();
+      const [left, ...stayed] = [{ signal: leaver.signal }, undefined, {}].map((context) =>
+        verify('shared', context),
+      );
+      await setImmediate();
+      leaver.abort();
+      await expect(left).rejects.toMatchObject({ code: 'temporarily_unavailable' });
+      expect(await tokensAsked()).toEqual(['first', 'shared', 'last']);
+      expect((await Promise.all(stayed)).map(({ sub }) => sub)).toEqual(['u1', 'u1']);
     });
-    expect(errors.at(-1).message).toContain('4096 are waiting');
-    expect(work).not.toHaveBeenCalled();
-    finish();
-    await first;
-    await expect(inTurn(() => Promise.reject(new Error('x')))).rejects.toThrow('x');
-    expect(await Promise.all([inTurn(work), inTurn(work)])).toEqual(['done', 'done']);
   });
 });

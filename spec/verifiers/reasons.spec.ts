@@ -96,9 +96,9 @@ it.each([
   [{ scope: 'email+openid' }, /plus sign/],
   [{ scope: ['openid email'] }, /space inside/],
   [{ scope: 'OpenID' }, /letter case/],
-  [{ sub: undefined, username: 'jane' }, /has no sub, but has username/],
-  [{ sub: undefined, sid: 'jane' }, /has sid.*lightweight/],
-  [{ sub: undefined, userRef: 'jane' }, /not for a user.*`userRef`/],
+  [{ sub: undefined, username: 'jane' }, /has no sub; its members are .*`username`/],
+  [{ sub: undefined, sid: 'jane' }, /`sid`.*lightweight/],
+  [{ sub: undefined, userRef: 'jane' }, /has no sub; its members are .*`userRef`/],
   [{ sub: { id: 'jane' } }, /it is an object/],
 ])('says of a token with %j: %s', async (claims, cause) => {
   const { reason } = await refusal({}, key.sign(claims));
@@ -141,10 +141,36 @@ it.each([
   ],
   [{ authMethod: 'private_key_jwt', privateKey: key.privateKey, algorithm: 'ES256' }, /fits algorithm ES256/],
   [{ privateKey: key.privateKey }, /"privateKey" needs authMethod/],
+  [{ clientSecret: 's', assertion: {} }, /"assertion" needs authMethod/],
+  [{ authMethod: 'private_key_jwt', privateKey: key.privateKey, assertion: 'a' }, /"assertion" takes/],
+  [
+    { authMethod: 'private_key_jwt', privateKey: key.privateKey, assertion: { aud: 'a' } },
+    /"aud" is unknown/,
+  ],
+  [{ authMethod: 'private_key_jwt', privateKey: key.privateKey, assertion: { typ: '' } }, /"typ" takes/],
   [{ clientSecret: 's', maxConcurrent: 0 }, /"maxConcurrent" takes/],
 ])('refuses the introspection options %#', (options, message) => {
   expect(() => createIntrospectionVerifier({ issuer: ISSUER, clientId: 'c', ...options })).toThrow(message);
 });
+
+it.each([
+  ['c2VjcmV0==', undefined, true],
+  ['secret', undefined, false],
+  ['c2VjcmV0==', 'client_secret_post', false],
+])(
+  'mentions form-encoding for the refused secret %s, sent by %s: %s',
+  async (clientSecret, authMethod, isNamed) => {
+    const { url } = await remoteServer({ '/': json({ error: 'invalid_client' }, 401) });
+    const verifyToken = createIntrospectionVerifier({
+      endpoint: url,
+      clientId: 'c',
+      clientSecret,
+      authMethod,
+    });
+    const { reason } = await refusal({ verifyToken });
+    expect([reason.includes('Form-encoding'), reason.includes(clientSecret)]).toEqual([isNamed, false]);
+  },
+);
 
 it.each(['/keys', '/.well-known/openid-configuration'])(
   'names where %s redirects to, without the query',

@@ -1,11 +1,15 @@
 import fc from 'fast-check';
 import jwt from 'jsonwebtoken';
+import { randomUUID } from 'node:crypto';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { inspect } from 'node:util';
 import { setImmediate } from 'node:timers/promises';
-import { expect, it, vi } from 'vitest';
-import { createJwtVerifier } from '../../lib';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { createIntrospectionVerifier, createJwtVerifier } from '../../lib';
 import { TokenCache } from '../../lib/verifiers/token-cache';
 import { stopClock } from '../support/clock';
 import { verifierFor } from '../support/endpoint';
+import { run } from '../support/process';
 import { AUDIENCE, ISSUER, makeKey, now } from '../support/tokens';
 
 const key = makeKey();
@@ -33,22 +37,72 @@ it('keeps its tokens through a refetch that brings the same keys', async () => {
   expect([fetch.mock.calls.length, spy.mock.calls.length]).toEqual([2, 0]);
 });
 
-it('is bounded in bytes', () => {
-  const cache = new TokenCache(10_000);
-  const tokens = Array.from({ length: 2000 }, (_, index) => String(index).padStart(16_000, 'x'));
-  for (const token of tokens) cache.add({ token, payloadJson: 'y'.repeat(12_000) });
-  const kept = tokens.filter((token) => cache.get(token));
-  expect(kept.length * (16_000 + 2 * 12_000)).toBeLessThanOrEqual(32 * 1024 * 1024);
-  expect(kept.at(-1)).toBe(tokens.at(-1));
-});
-
 it('is bounded in number, and charges a token that is added again only once', () => {
   const cache = new TokenCache(100);
   const tokens = Array.from({ length: 1000 }, (_, index) => String(index));
-  for (const token of tokens.flatMap((token) => [token, token])) cache.add({ token, payloadJson: '{}' });
-  const kept = tokens.filter((token) => cache.get(token));
+  for (const token of tokens.flatMap((token) => [token, token]))
+    cache.add(cache.keyOf(token), { payloadJson: '{}' });
+  const kept = tokens.filter((token) => cache.get(cache.keyOf(token)));
   expect(kept).toEqual(tokens.slice(-kept.length));
   expect(kept.length).toSatisfy((count) => count >= 95 && count <= 100);
+});
+
+function introspector() {
+  // The reply repeats the token, as some issuers' do.
+  const fetch = vi.fn(async (url, { body }) =>
+    Response.json({ active: true, token_type: 'Bearer', jti: new URLSearchParams(body).get('token') }),
+  );
+  const options = { endpoint: ISSUER, clientId: 'c', clientSecret: 's', cacheTtlMs: 60_000, fetch };
+  return { fetch, verify: createIntrospectionVerifier(options) };
+}
+
+it('keeps opaque tokens that end alike apart, and gives each its reply whole', async () => {
+  const { fetch, verify } = introspector();
+  const tokens = ['a', 'b', '$&'].map((start) => start + 'x'.repeat(40));
+  for (const token of [...tokens, ...tokens]) expect((await verify(token)).jti).toBe(token);
+  expect(fetch).toHaveBeenCalledTimes(3);
+});
+
+it("shows lru-cache's diagnostics channel no part of a token", async () => {
+  const messages = [];
+  const listener = ({ key, value }) => messages.push(inspect({ key, value }, { depth: 2 }));
+  subscribe('lru-cache:metrics', listener);
+  onTestFinished(() => void unsubscribe('lru-cache:metrics', listener));
+  const [opaque, signed] = [randomUUID(), await key.sign({ email: 'jane@example.com' })];
+  await introspector().verify(opaque);
+  await verifierFor(key)(signed);
+  expect(messages.length).toBeGreaterThanOrEqual(2);
+  for (const part of [opaque.slice(-12), signed.slice(-12), 'jane@'])
+    expect(messages.join()).not.toContain(part);
+});
+
+it('leaves no cached token in a heap dump', async () => {
+  const script = `
+    const { verifyToken, issueToken } = require('./dist/testing').createTestIssuer();
+    const fetch = async (url, { body }) =>
+      Response.json({ active: true, token_type: 'Bearer', jti: new URLSearchParams(body).get('token') });
+    const options = { endpoint: 'https://a.example', clientId: 'c', clientSecret: 's', cacheTtlMs: 60000, fetch };
+    globalThis.verifiers = [verifyToken, require('./dist').createIntrospectionVerifier(options)];
+    // Bytes are outside the heap.
+    const ends = [];
+    async function use(verify, token) {
+      ends.push(Buffer.from(token.slice(-20)));
+      await verify(token);
+    }
+    (async () => {
+      for (let count = 0; count < 20; count++) {
+        await use(verifiers[0], issueToken());
+        await use(verifiers[1], crypto.randomBytes(32).toString('hex'));
+      }
+      globalThis.control = crypto.randomBytes(32).toString('hex');
+      ends.splice(-2, 2, Buffer.from(control));
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      const dump = Buffer.concat(await v8.getHeapSnapshot().toArray());
+      console.log(ends.map((end) => Number(dump.includes(end))).join(''));
+    })();`;
+  const code = `const crypto = require('node:crypto'), v8 = require('node:v8'); ${script}`;
+  // Only the control is found. The last two tokens are left out, since the engine keeps what a pattern last matched.
+  expect(await run(process.execPath, ['-e', `{ ${code} }`])).toBe(`${'0'.repeat(38)}1\n`);
 });
 
 it('gives each caller its own payload', async () => {

@@ -26,6 +26,12 @@ it.each([
   { at_hash: 'h' },
   { c_hash: 'h' },
   { s_hash: 'h' },
+  { type: 'authorization_code' },
+  { kind: 'AuthorizationCode' },
+  { purpose: 'auth-code' },
+  { tokenName: 'access_code' },
+  { access_token_id: 'a', refresh_token_id: 'r' },
+  { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } },
 ])('refuses a token with %j, and names the mark', async (claims) => {
   expect(await answer(claims)).toEqual({
     status: 401,
@@ -40,6 +46,10 @@ it.each([
   { purpose: 'refresh the cache' },
   { tokenName: 'access_token', tokenType: 'JWTToken' },
   { nonce: 'n' },
+  { grant_type: 'authorization_code', authorizationCode: 'c', type: 'barcode' },
+  { refresh_token_id: 'r' },
+  { access_token_id: 'a', refresh_token_id: null },
+  { events: ['concert'] },
   { grant_type: 'refresh_token', gty: ['refresh_token'] },
   { refresh: false, at_hash: null },
 ])('accepts a token with %j', async (claims) => expect((await answer(claims)).status).toBe(200));

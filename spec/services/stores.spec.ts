@@ -1,0 +1,128 @@
+// The store recipes whose traps only a real server shows.
+import { randomUUID } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir, userInfo } from 'node:os';
+import { join } from 'node:path';
+import { createClient } from 'redis';
+import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
+import { OIDC_SCOPES } from '../../lib';
+import { key } from '../support/endpoint';
+import { freePort } from '../support/http';
+import { launch, run } from '../support/process';
+import { relayTo } from '../support/relay';
+import { serveSampleOf } from '../support/samples';
+
+const folder = mkdtempSync(join(tmpdir(), 'userinfo-stores-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+async function serve(heading, names) {
+  const { call, declared } = await serveSampleOf('docs/stores.md', heading, {
+    names,
+    options: { scopes: OIDC_SCOPES },
+  });
+  const ask = async (sub) => {
+    const { status, json } = await call({
+      token: await key.sign({ sub, scope: 'openid profile email phone' }),
+    });
+    return status === 200 ? json : status;
+  };
+  return { ask, ...declared };
+}
+
+async function startServer(command, args, ready) {
+  const server = launch(command, args);
+  onTestFinished(() => server.stop());
+  await server.printed(ready);
+  return server;
+}
+
+it('MySQL sends no wrong day and no wrong user', async () => {
+  const port = await freePort();
+  const common = ['--no-defaults', `--datadir=${folder}/mysql`, `--user=${userInfo().username}`];
+  await run('mariadb-install-db', common);
+  const own = [
+    '--bind-address=127.0.0.1',
+    `--port=${port}`,
+    `--socket=${folder}/mysql.sock`,
+    '--skip-grant-tables',
+  ];
+  await startServer('/usr/sbin/mariadbd', [...common, ...own], /ready for connections/);
+  const { ask, mysql } = await serve('MySQL', { databaseUrl: `mysql://root@127.0.0.1:${port}/test` });
+  await mysql.query('CREATE TABLE users (id bigint, birth_date date, updated_at datetime, disabled bool)');
+  await mysql.query(`INSERT INTO users VALUES (1, '1990-03-14', '0000-00-00', 0), (2, '1990-00-00', NULL, 0),
+    (3, NULL, NULL, 1), (4, NULL, NULL, NULL), (9007199254740992, NULL, NULL, 0)`);
+  expect(await Promise.all(['1', '2', '3', '4', '1junk', '01', '9007199254740993'].map(ask))).toEqual([
+    { sub: '1', birthdate: '1990-03-14' },
+    { sub: '2' },
+    ...Array(5).fill(401),
+  ]);
+  await mysql.end();
+});
+
+it('Redis refuses a deleted user, and answers 5xx while it is down', async () => {
+  const relay = await relayTo(process.env.REDIS_URL, 6379);
+  const redis = await createClient({ url: relay.url, disableOfflineQueue: true })
+    .on('error', () => {})
+    .connect();
+  onTestFinished(() => redis.destroy());
+  const { ask } = await serve('Redis', { redis });
+  const id = randomUUID();
+  await redis.hSet(`user:${id}`, { id, first_name: 'Jane', disabled: '0' });
+  expect(await ask(id)).toEqual({ sub: id, given_name: 'Jane' });
+  await redis.del(`user:${id}`);
+  expect(await ask(id)).toBe(401);
+  relay.stop();
+  expect(await ask(id)).toBe(500);
+});
+
+it('LDAP takes the first of several values, and serves again after a restart', async () => {
+  const [jane, john] = [randomUUID(), randomUUID()];
+  const BASE = 'dc=example,dc=com';
+  const [config, entries] = [`${folder}/slapd.conf`, `${folder}/entries.ldif`];
+  const lines = (text) => `${text.replace(/^ +/gm, '').trim()}\n`;
+  writeFileSync(
+    config,
+    lines(`
+      ${['core', 'cosine', 'inetorgperson'].map((name) => `include /etc/ldap/schema/${name}.schema`).join('\n')}
+      modulepath /usr/lib/ldap
+      moduleload back_mdb
+      moduleload ppolicy
+      database mdb
+      suffix "${BASE}"
+      rootdn "cn=userinfo,${BASE}"
+      rootpw secret
+      directory ${folder}
+      access to attrs=pwdAccountLockedTime by * none
+      access to * by * read`),
+  );
+  const person = (uid, id) =>
+    `dn: uid=${uid},ou=people,${BASE}\nobjectClass: inetOrgPerson\nentryUUID: ${id}\nsn: Doe`;
+  writeFileSync(
+    entries,
+    lines(`
+      dn: ${BASE}\nobjectClass: domain\n
+      dn: ou=people,${BASE}\nobjectClass: organizationalUnit\n
+      ${person('jane', jane)}\ncn: Jane Doe\ncn: J. Doe\nmobile: +15555550100\nmobile: +15555550101\n
+      ${person('john', john)}\ncn: John Doe\npwdAccountLockedTime: 000001010000Z`),
+  );
+  await run('/usr/sbin/slapadd', ['-f', config, '-l', entries]);
+  const ldapUrl = `ldap://127.0.0.1:${await freePort()}`;
+  async function start() {
+    const server = await startServer(
+      '/usr/sbin/slapd',
+      ['-f', config, '-h', ldapUrl, '-d', 'none'],
+      /slapd starting/,
+    );
+    await vi.waitFor(() => run('bash', ['-c', `: </dev/tcp/127.0.0.1/${new URL(ldapUrl).port}`]), 10_000);
+    return server;
+  }
+
+  const server = await start();
+  const { ask } = await serve('LDAP', { ldapUrl, ldapPassword: 'secret' });
+  const claims = { sub: jane, name: 'Jane Doe', family_name: 'Doe', phone_number: '+15555550100' };
+  expect([await ask(jane), await ask(john)]).toEqual([claims, 401]);
+  await server.stop();
+  expect(await ask(jane)).toBe(500);
+  await start();
+  expect(await Promise.all(Array(8).fill(jane).map(ask))).toEqual(Array(8).fill(claims));
+});

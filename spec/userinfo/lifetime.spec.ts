@@ -1,0 +1,136 @@
+import dayjs from 'dayjs';
+import fc from 'fast-check';
+import { DateTime } from 'luxon';
+import { expect, it } from 'vitest';
+import { stopClock } from '../support/clock';
+import { key, mount, verifierFor } from '../support/endpoint';
+import { now } from '../support/tokens';
+
+const HOUR = 3600;
+const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];
+const REVOCATIONS = ['revoked', 'isRevoked', 'is_revoked', 'revokedAt', 'revoked_at'];
+
+/** Returns the function that tells how a payload with some more members is answered. */
+async function setUp() {
+  let payload;
+  const { call, reason } = await mount({ verifyToken: () => payload });
+  return async (members, asGetters) => {
+    const getters = Object.entries(members).map(([name, value]) => [name, { get: () => value }]);
+    const rest = asGetters ? Object.create(Object.create({}, Object.fromEntries(getters))) : { ...members };
+    payload = Object.assign(rest, { sub: 'u1', scope: 'openid' });
+    return { status: (await call({ token: 't' })).status, reason: reason() };
+  };
+}
+
+const iso = (seconds) => new Date(seconds * 1000).toISOString();
+const sql = (seconds) => iso(seconds).slice(0, 19).replace('T', ' ');
+const DATES = [
+  (seconds) => new Date(seconds * 1000),
+  iso,
+  (seconds) => `${sql(seconds + 5.5 * HOUR)}+05:30`,
+  (seconds) => dayjs.unix(seconds),
+  (seconds) => DateTime.fromSeconds(seconds, { zone: 'UTC-8' }),
+];
+const NUMBERS = [Number, (seconds) => seconds * 1000];
+const NUMERIC_TEXT = [String, BigInt, (seconds) => String(seconds * 1000)];
+const ANY_TIME = [...DATES, ...NUMBERS, ...NUMERIC_TEXT];
+const NONE = fc.constantFrom(undefined, null, '', '0000-00-00 00:00:00', '0001-01-01T00:00:00Z', new Date(0));
+
+/** A time from `min` to `max` seconds from now, in one of some forms. */
+const time = (forms, min, max) =>
+  fc
+    .tuple(fc.constantFrom(...forms), fc.integer({ min, max }))
+    .map(([write, offset]) => write(now() + offset));
+const member = (names, value) =>
+  fc.tuple(fc.constantFrom(...names), value).map((entry) => Object.fromEntries([entry]));
+const check = (members, expectation) =>
+  setUp().then((answer) =>
+    fc.assert(
+      fc.asyncProperty(members, fc.boolean(), async (given, asGetters) => {
+        expectation(await answer(given, asGetters), given);
+      }),
+      { seed: 6749, numRuns: 300 },
+    ),
+  );
+
+it('lets no payload pass that is surely over, and names the member', () => {
+  stopClock();
+  const past = (forms, least = 1) => time(forms, -5e8, -least);
+  const over = fc.oneof(
+    member(['exp'], fc.oneof(past(NUMBERS, 301), past([...DATES, ...NUMERIC_TEXT]))),
+    member(['nbf'], time(NUMBERS, 301, 5e8)),
+    member(EXPIRIES, fc.oneof(past(ANY_TIME), past([sql], 12 * HOUR + 1))),
+    member(['expires'], past(DATES)),
+    member(['exp', ...EXPIRIES], fc.constantFrom('soon', '03/04/2999', NaN, new Date(NaN), {}, true)),
+    member(
+      REVOCATIONS,
+      fc.oneof(fc.constantFrom(true, 1, '1', 't', 'TRUE', Buffer.from([1])), past([...ANY_TIME, sql], 0)),
+    ),
+  );
+  return check(over, (answer, given) =>
+    expect(answer).toEqual({ status: 401, reason: expect.stringContaining(Object.keys(given)[0]) }),
+  );
+});
+
+it('refuses no payload that may be live', () => {
+  stopClock();
+  const future = (forms) => time(forms, 1, 2e9);
+  const endless = fc.constantFrom(Infinity, 253402300799, '9999-12-31 23:59:59', new Date(8.64e15));
+  const expiry = fc.oneof(future(ANY_TIME), time([sql], -12 * HOUR + 1, 1e6), NONE, endless);
+  const live = fc.tuple(
+    fc.oneof(
+      member(['exp', ...EXPIRIES, 'expires'], expiry),
+      member(['expires'], fc.constantFrom(3600, '1h', true)),
+      // Beside `exp`, another expiry is about something else.
+      fc.record({ exp: time(NUMBERS, -300, 1e6), expires_at: time(ANY_TIME, -1e6, 0) }),
+    ),
+    member(['nbf'], fc.oneof(time(NUMBERS, -1e6, 300), NONE)),
+    member(
+      REVOCATIONS,
+      fc.oneof(
+        fc.constantFrom(false, 0, '0', 'f', () => true),
+        NONE,
+        future(ANY_TIME),
+      ),
+    ),
+  );
+  return check(
+    live.map((parts) => Object.assign({}, ...parts)),
+    (answer) => expect(answer).toEqual({ status: 200 }),
+  );
+});
+
+it.each([
+  [() => ({ exp: 1 }), 401],
+  [() => ({ exp: 0 }), 401],
+  [() => ({ exp: now() - 300 }), 200],
+  [() => ({ exp: now() - 301 }), 401],
+  [() => ({ nbf: now() + 300 }), 200],
+  [() => ({ nbf: now() + 301 }), 401],
+  [() => ({ expiresAt: 0 }), 200],
+  [() => ({ expiresAt: now() - 1 }), 401],
+  [() => ({ exp: null, expiresAt: now() - 1 }), 401],
+  [() => ({ expiresAt: sql(now() - 12 * HOUR + 1) }), 200],
+  [() => ({ expiresAt: sql(now() - 12 * HOUR - 1) }), 401],
+  [() => ({ expiresAt: iso(now() - 12 * HOUR).slice(0, 10) }), 200],
+  [() => ({ expiresAt: iso(now() - 37 * HOUR).slice(0, 10) }), 401],
+  [() => ({ revoked_at: sql(now()) }), 401],
+])('answers %s with %i', async (members, status) => {
+  stopClock();
+  expect((await (await setUp())(members())).status).toBe(status);
+});
+
+it.each([
+  ['alone', (verify) => verify],
+  ['wrapped', (verify) => async (token) => ({ ...(await verify(token)), sub: 'u1' })],
+])('leaves our own verifier a wider tolerance, %s', async (_, wrap) => {
+  const { call } = await mount({ verifyToken: wrap(verifierFor(key, { clockToleranceSeconds: HOUR })) });
+  const tokens = await Promise.all(
+    [{ exp: now() - 1800 }, { nbf: now() + 1800 }, { exp: now() - 2 * HOUR }].map((claims) =>
+      key.sign(claims),
+    ),
+  );
+  const statuses = [];
+  for (const token of [...tokens, ...tokens]) statuses.push((await call({ token })).status);
+  expect(statuses).toEqual([200, 200, 401, 200, 200, 401]);
+});
