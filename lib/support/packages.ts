@@ -13,4 +13,4 @@ export const loadJsonwebtoken = once(() => require('jsonwebtoken') as typeof imp
 export const loadJwksRsa = once(() => require('jwks-rsa') as typeof import('jwks-rsa'));
 
 /** Node loads its `fetch` when one of its classes is first read. */
-export const loadFetch = once(() => globalThis.Response);
+export const loadFetch = once((): unknown => globalThis.Response);
