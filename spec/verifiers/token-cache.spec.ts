@@ -37,6 +37,20 @@ it('keeps its tokens through a refetch that brings the same keys', async () => {
   expect([fetch.mock.calls.length, spy.mock.calls.length]).toEqual([2, 0]);
 });
 
+it.each([
+  [10_000, 64 * 2 ** 20],
+  [10_001, 32 * 2 ** 20],
+  [30_000, 30_000 * 3072],
+])('of size %i is bounded by %i bytes', (size, bound) => {
+  const cache = new TokenCache(size);
+  const keys = Array.from({ length: 5000 }, (_, index) => cache.keyOf(String(index)));
+  const payloadJson = 'y'.repeat(12_000);
+  for (const key of keys) cache.add(key, { payloadJson });
+  const kept = keys.filter((key) => cache.get(key));
+  expect(kept.length * 2 * payloadJson.length).toSatisfy((held) => held > 0.9 * bound && held <= bound);
+  expect(kept.at(-1)).toBe(keys.at(-1));
+});
+
 it('is bounded in number, and charges a token that is added again only once', () => {
   const cache = new TokenCache(100);
   const tokens = Array.from({ length: 1000 }, (_, index) => String(index));
