@@ -2,7 +2,7 @@ import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { expect, it } from 'vitest';
 import { InvalidTokenError } from '../lib';
 import { createTestIssuer } from '../lib/testing';
-import { watchWarnings } from './support/warnings';
+import { watchWarnings } from './helpers/warnings';
 
 const { issuer, audience, jwks, issueToken, verifyToken } = createTestIssuer({
   issuer: 'me',

@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { expect, it, vi } from 'vitest';
 import { watchForRebuilds } from '../../lib/advice/projects';
-import { JANE, key, mount, throwing } from '../support/endpoint';
-import { ROOT } from '../support/process';
+import { JANE, key, mount, throwing } from '../helpers/endpoint';
+import { ROOT } from '../helpers/process';
 
 const fail = throwing(new Error('advice failed'));
 

@@ -1,9 +1,9 @@
 import { createServer } from 'node:https';
 import { unescape } from 'node:querystring';
 import { expect, it, vi } from 'vitest';
-import { makeCertificate } from '../support/certificates';
-import { dpopClient, sha256, withProof } from '../support/dpop';
-import { key, mount } from '../support/endpoint';
+import { makeCertificate } from '../helpers/certificates';
+import { dpopClient, sha256, withProof } from '../helpers/dpop';
+import { key, mount } from '../helpers/endpoint';
 
 const [server, client, other] = ['localhost', 'client', 'other'].map(makeCertificate);
 const cnf = { 'x5t#S256': sha256(client.x509.raw) };

@@ -1,8 +1,8 @@
 import { describe, expect, it, vi } from 'vitest';
-import { stopClock } from '../support/clock';
-import { dpopClient, proofClaims, withProof } from '../support/dpop';
-import { JANE_CLAIMS, key, mount, throwing } from '../support/endpoint';
-import { encode, makeKey, now, signJson, signUnchecked } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { dpopClient, proofClaims, withProof } from '../helpers/dpop';
+import { JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
+import { encode, makeKey, now, signJson, signUnchecked } from '../helpers/tokens';
 
 const ALGS = 'algs="RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 EdDSA Ed25519"';
 const HTU = 'http://api.example/oauth2/userinfo';

@@ -3,11 +3,11 @@ import { describe, expect, it } from 'vitest';
 import { createUserInfoRouter, errorResponseSchema } from '../../lib';
 import { makeNonce } from '../../lib/binding/nonces';
 import { createMemoryReplayStore } from '../../lib/binding/replay-store';
-import { stopClock } from '../support/clock';
-import { dpopClient, withProof } from '../support/dpop';
-import { key, mount, project } from '../support/endpoint';
-import { now } from '../support/tokens';
-import { watchWarnings } from '../support/warnings';
+import { stopClock } from '../helpers/clock';
+import { dpopClient, withProof } from '../helpers/dpop';
+import { key, mount, project } from '../helpers/endpoint';
+import { now } from '../helpers/tokens';
+import { watchWarnings } from '../helpers/warnings';
 
 const HTU = 'https://api.example/userinfo';
 const nonceSecret = 'n'.repeat(32);

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { UnavailableError } from '../../lib';
 import { createMemoryReplayStore } from '../../lib/binding/replay-store';
-import { stopClock } from '../support/clock';
+import { stopClock } from '../helpers/clock';
 
 it('refuses when full, forgets nothing that is live, and takes keys again as they expire', () => {
   const advance = stopClock();

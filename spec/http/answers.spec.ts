@@ -3,8 +3,8 @@ import express from 'express';
 import jwt from 'jsonwebtoken';
 import { describe, expect, it } from 'vitest';
 import { errorResponseSchema, InvalidTokenError, UnavailableError, userInfoResponseSchema } from '../../lib';
-import { JANE_CLAIMS, key, mount, throwing } from '../support/endpoint';
-import { makeKey, now } from '../support/tokens';
+import { JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
+import { makeKey, now } from '../helpers/tokens';
 
 const ASYNC_HOOKS = [
   'resolveProject',

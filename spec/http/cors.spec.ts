@@ -1,6 +1,6 @@
 import cors from 'cors';
 import { expect, it } from 'vitest';
-import { mount } from '../support/endpoint';
+import { mount } from '../helpers/endpoint';
 
 const origin = 'https://app.example.com';
 const corsOf = ({ headers }) =>

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { key, mount } from '../support/endpoint';
+import { key, mount } from '../helpers/endpoint';
 
 const RUN = { seed: 6750, numRuns: 300 };
 const token = await key.sign();

@@ -4,8 +4,8 @@ import cors from 'cors';
 import express from 'express';
 import { describe, expect, it, vi } from 'vitest';
 import { createUserInfoRouter } from '../../lib';
-import { JANE_CLAIMS, key, mount, project } from '../support/endpoint';
-import { listen, request, sendRaw } from '../support/http';
+import { JANE_CLAIMS, key, mount, project } from '../helpers/endpoint';
+import { listen, request, sendRaw } from '../helpers/http';
 
 const token = await key.sign();
 const form = `access_token=${token}`;

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { createUserInfoRouter } from '../../lib';
-import { JANE_CLAIMS, key, mount, project } from '../support/endpoint';
+import { JANE_CLAIMS, key, mount, project } from '../helpers/endpoint';
 
 const token = await key.sign();
 

@@ -1,8 +1,8 @@
 import { format } from 'node:util';
 import { expect, it, vi } from 'vitest';
 import { UnavailableError } from '../../lib';
-import { JANE, key, mount, throwing } from '../support/endpoint';
-import { run } from '../support/process';
+import { JANE, key, mount, throwing } from '../helpers/endpoint';
+import { run } from '../helpers/process';
 
 const token = await key.sign();
 

@@ -1,8 +1,8 @@
 import express from 'express';
 import { expect, it, vi } from 'vitest';
 import { createUserInfoRouter } from '../../lib';
-import { JANE, key, mount, project } from '../support/endpoint';
-import { listen, request } from '../support/http';
+import { JANE, key, mount, project } from '../helpers/endpoint';
+import { listen, request } from '../helpers/http';
 
 const token = await key.sign();
 

@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, vi } from 'vitest';
-import { mount } from '../support/endpoint';
+import { mount } from '../helpers/endpoint';
 
 const payload = { sub: 'u1', scope: 'openid' };
 

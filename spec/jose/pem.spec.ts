@@ -1,10 +1,10 @@
 import { jwtVerify } from 'jose';
 import { describe, expect, it } from 'vitest';
 import { createIntrospectionVerifier, createJwtSigner, createJwtVerifier } from '../../lib';
-import { makeCertificate } from '../support/certificates';
-import { key } from '../support/endpoint';
-import { json, remoteServer } from '../support/remote';
-import { accessClaims, AUDIENCE, ISSUER, makeKey, signJson } from '../support/tokens';
+import { makeCertificate } from '../helpers/certificates';
+import { key } from '../helpers/endpoint';
+import { json, remoteServer } from '../helpers/remote';
+import { accessClaims, AUDIENCE, ISSUER, makeKey, signJson } from '../helpers/tokens';
 
 const token = await key.sign();
 const verifierWith = (source) => createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, ...source });

@@ -1,6 +1,6 @@
 import { expect, it, vi } from 'vitest';
-import { mount, verifierFor } from '../support/endpoint';
-import { makeKey } from '../support/tokens';
+import { mount, verifierFor } from '../helpers/endpoint';
+import { makeKey } from '../helpers/tokens';
 
 const keys = { a: makeKey(), b: makeKey() };
 const tokens = { a: await keys.a.sign(), b: await keys.b.sign() };

@@ -3,9 +3,9 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { createProjectResolver } from '../../lib';
-import { stopClock } from '../support/clock';
-import { key, mount, project, verifierFor } from '../support/endpoint';
-import { watchWarnings } from '../support/warnings';
+import { stopClock } from '../helpers/clock';
+import { key, mount, project, verifierFor } from '../helpers/endpoint';
+import { watchWarnings } from '../helpers/warnings';
 
 const token = await key.sign();
 const byId = (projectId) => ({ projectId, hostname: 'api.example' });

@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
-import { dpopClient } from './dpop';
-import { key } from './endpoint';
-import { run } from './process';
-import { keySet, remoteServer } from './remote';
-import { AUDIENCE, ISSUER } from './tokens';
+import { dpopClient } from '../helpers/dpop';
+import { key } from '../helpers/endpoint';
+import { run } from '../helpers/process';
+import { keySet, remoteServer } from '../helpers/remote';
+import { AUDIENCE, ISSUER } from '../helpers/tokens';
 
 const HTU = 'https://api.example/userinfo';
 

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { DEFAULT_SCOPES } from '../../lib';
-import { JANE, JANE_CLAIMS, key, mount } from '../support/endpoint';
+import { JANE, JANE_CLAIMS, key, mount } from '../helpers/endpoint';
 
 const token = await key.sign();
 const answerFor = async (payload) => {

@@ -2,9 +2,9 @@ import dayjs from 'dayjs';
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { expect, it } from 'vitest';
-import { stopClock } from '../support/clock';
-import { key, mount, verifierFor } from '../support/endpoint';
-import { now } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { key, mount, verifierFor } from '../helpers/endpoint';
+import { now } from '../helpers/tokens';
 
 const HOUR = 3600;
 const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];

@@ -1,8 +1,8 @@
 // How the router uses its gates. spec/support/gate.spec.ts has their rules.
 import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { JANE, key, mount, project } from '../support/endpoint';
-import { sendRaw } from '../support/http';
+import { JANE, key, mount, project } from '../helpers/endpoint';
+import { sendRaw } from '../helpers/http';
 
 const token = await key.sign();
 const PAYLOAD = { sub: 'u1', scope: 'openid' };

@@ -1,9 +1,9 @@
 import { createLocalJWKSet, createRemoteJWKSet, errors, jwtVerify } from 'jose';
 import { describe, expect, it } from 'vitest';
-import { JANE_CLAIMS, key, mount, throwing } from '../support/endpoint';
-import { FAULTS, keySet, remoteServer } from '../support/remote';
-import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, signJson, signUnchecked } from '../support/tokens';
-import { watchWarnings } from '../support/warnings';
+import { JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
+import { FAULTS, keySet, remoteServer } from '../helpers/remote';
+import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, signJson, signUnchecked } from '../helpers/tokens';
+import { watchWarnings } from '../helpers/warnings';
 
 async function answer(options, token = 't') {
   const { call, reason } = await mount({ envelope: false, ...options });

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import { describe, expect, it, vi } from 'vitest';
 import { COMMON_FIELDS, OIDC_SCOPES } from '../../lib';
-import { JANE, key, mount, throwing } from '../support/endpoint';
-import { run } from '../support/process';
-import { watchWarnings } from '../support/warnings';
+import { JANE, key, mount, throwing } from '../helpers/endpoint';
+import { run } from '../helpers/process';
+import { watchWarnings } from '../helpers/warnings';
 
 const token = await key.sign({ scope: 'openid profile email address' });
 

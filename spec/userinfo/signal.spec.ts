@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { JANE, key, mount } from '../support/endpoint';
-import { sendRaw } from '../support/http';
-import { remoteServer } from '../support/remote';
+import { JANE, key, mount } from '../helpers/endpoint';
+import { sendRaw } from '../helpers/http';
+import { remoteServer } from '../helpers/remote';
 
 const token = await key.sign();
 const REQUEST = `GET /oauth2/userinfo HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\n\r\n`;

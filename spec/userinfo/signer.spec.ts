@@ -1,8 +1,8 @@
 import { decodeJwt, jwtVerify } from 'jose';
 import { expect, it } from 'vitest';
 import { createJwtSigner } from '../../lib';
-import { JANE, JANE_CLAIMS, key, mount, verifierFor } from '../support/endpoint';
-import { ISSUER, makeKey } from '../support/tokens';
+import { JANE, JANE_CLAIMS, key, mount, verifierFor } from '../helpers/endpoint';
+import { ISSUER, makeKey } from '../helpers/tokens';
 
 const token = await key.sign();
 const sign = createJwtSigner({ issuer: ISSUER, privateKey: key.privateKey, keyId: key.kid });

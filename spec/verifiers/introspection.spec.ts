@@ -1,10 +1,10 @@
 import { jwtVerify } from 'jose';
 import { expect, it } from 'vitest';
 import { createIntrospectionVerifier, InvalidTokenError, UnavailableError } from '../../lib';
-import { stopClock } from '../support/clock';
-import { key, mount } from '../support/endpoint';
-import { FAULTS, json, remoteServer } from '../support/remote';
-import { ISSUER, now } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { key, mount } from '../helpers/endpoint';
+import { FAULTS, json, remoteServer } from '../helpers/remote';
+import { ISSUER, now } from '../helpers/tokens';
 
 const ACTIVE = {
   active: true,

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { createJwtVerifier } from '../../lib';
-import { key } from '../support/endpoint';
-import { keySet, remoteServer } from '../support/remote';
-import { accessClaims, AUDIENCE, ISSUER, makeKey, signUnchecked } from '../support/tokens';
+import { key } from '../helpers/endpoint';
+import { keySet, remoteServer } from '../helpers/remote';
+import { accessClaims, AUDIENCE, ISSUER, makeKey, signUnchecked } from '../helpers/tokens';
 
 const [spare, weak] = [makeKey(), makeKey('RS256', key.kid, 1024)];
 const { p, q } = key.privateKey.export({ format: 'jwk' });

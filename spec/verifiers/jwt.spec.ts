@@ -1,9 +1,9 @@
 import { createSecretKey, randomBytes } from 'node:crypto';
 import { describe, expect, it, vi } from 'vitest';
 import { createJwtVerifier, InvalidTokenError } from '../../lib';
-import { stopClock } from '../support/clock';
-import { key, mount, verifierFor } from '../support/endpoint';
-import { keySet, remoteServer } from '../support/remote';
+import { stopClock } from '../helpers/clock';
+import { key, mount, verifierFor } from '../helpers/endpoint';
+import { keySet, remoteServer } from '../helpers/remote';
 import {
   accessClaims,
   AUDIENCE,
@@ -13,7 +13,7 @@ import {
   now,
   signJson,
   signUnchecked,
-} from '../support/tokens';
+} from '../helpers/tokens';
 
 const base = { issuer: ISSUER, audience: AUDIENCE };
 const token = await key.sign();

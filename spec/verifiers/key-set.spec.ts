@@ -1,12 +1,12 @@
 import { createServer } from 'node:http';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createJwtVerifier, InvalidTokenError, UnavailableError } from '../../lib';
-import { stopClock } from '../support/clock';
-import { mount } from '../support/endpoint';
-import { start } from '../support/http';
-import { run } from '../support/process';
-import { FAULTS, json, keySet, remoteServer } from '../support/remote';
-import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, now, signUnchecked } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { mount } from '../helpers/endpoint';
+import { start } from '../helpers/http';
+import { run } from '../helpers/process';
+import { FAULTS, json, keySet, remoteServer } from '../helpers/remote';
+import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, now, signUnchecked } from '../helpers/tokens';
 
 const [COOLDOWN, MAX_AGE, MAX_STALE] = [5000, 600_000, 3_600_000];
 const lasting = { exp: now() + 86_400 };

@@ -3,9 +3,9 @@ import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier } from '../../lib';
 import { TokenCache } from '../../lib/verifiers/token-cache';
-import { key, mount, verifierFor } from '../support/endpoint';
-import { json, remoteServer } from '../support/remote';
-import { accessClaims, ISSUER } from '../support/tokens';
+import { key, mount, verifierFor } from '../helpers/endpoint';
+import { json, remoteServer } from '../helpers/remote';
+import { accessClaims, ISSUER } from '../helpers/tokens';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 

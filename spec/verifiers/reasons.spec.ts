@@ -7,10 +7,10 @@ import {
   createProjectResolver,
   createUserInfoRouter,
 } from '../../lib';
-import { key, mount, project } from '../support/endpoint';
-import { json, remoteServer } from '../support/remote';
-import { accessClaims, AUDIENCE, ISSUER, signJson } from '../support/tokens';
-import { watchWarnings } from '../support/warnings';
+import { key, mount, project } from '../helpers/endpoint';
+import { json, remoteServer } from '../helpers/remote';
+import { accessClaims, AUDIENCE, ISSUER, signJson } from '../helpers/tokens';
+import { watchWarnings } from '../helpers/warnings';
 
 const SECRET = 's'.repeat(32);
 const hmacToken = (claims) => signJson(accessClaims(claims), { alg: 'HS256' }, Buffer.from(SECRET));

@@ -7,10 +7,10 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { createIntrospectionVerifier, createJwtVerifier } from '../../lib';
 import { TokenCache } from '../../lib/verifiers/token-cache';
-import { stopClock } from '../support/clock';
-import { verifierFor } from '../support/endpoint';
-import { run } from '../support/process';
-import { AUDIENCE, ISSUER, makeKey, now } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { verifierFor } from '../helpers/endpoint';
+import { run } from '../helpers/process';
+import { AUDIENCE, ISSUER, makeKey, now } from '../helpers/tokens';
 
 const key = makeKey();
 

@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import { createIntrospectionVerifier } from '../../lib';
-import { stopClock } from '../support/clock';
-import { key, mount, verifierFor } from '../support/endpoint';
-import { json, remoteServer } from '../support/remote';
-import { accessClaims, now } from '../support/tokens';
+import { stopClock } from '../helpers/clock';
+import { key, mount, verifierFor } from '../helpers/endpoint';
+import { json, remoteServer } from '../helpers/remote';
+import { accessClaims, now } from '../helpers/tokens';
 
 async function answer(claims, header, options) {
   const { call, reason } = await mount({ verifyToken: verifierFor(key, options) });

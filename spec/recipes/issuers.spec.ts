@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { sectionsOf } from '../support/docs';
-import { JANE, JANE_CLAIMS, key as rsa } from '../support/endpoint';
-import { hosted, json, keySet } from '../support/remote';
-import { samplesOf } from '../support/samples';
-import { makeKey, now, signJson } from '../support/tokens';
+import { sectionsOf } from '../helpers/docs';
+import { JANE, JANE_CLAIMS, key as rsa } from '../helpers/endpoint';
+import { hosted, json, keySet } from '../helpers/remote';
+import { samplesOf } from '../helpers/samples';
+import { makeKey, now, signJson } from '../helpers/tokens';
 import { ISSUERS } from './issuer-shapes';
 
 const RECIPES = sectionsOf('docs/issuers.md');

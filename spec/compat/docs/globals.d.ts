@@ -65,7 +65,7 @@ declare const accessTokens: {
 };
 declare const prisma: { user: { findUnique(query: object): Promise<User | null> } };
 
-// spec/package/sdks.spec.ts puts the real packages' types in place of the rest.
+// spec/compat/package/sdks.spec.ts puts the real packages' types in place of the rest.
 declare const auth: { $context: Promise<{ internalAdapter: { findUserById: Lookup<{ id: string }> } }> };
 declare const clerkClient: { users: { getUser(id: string): Promise<{ banned: boolean; locked: boolean }> } };
 declare const firebaseAuth: { getUser(id: string): Promise<{ disabled: boolean }> };

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import Provider from 'oidc-provider';
 import * as client from 'openid-client';
-import { start } from './http';
+import { start } from '../../helpers/http';
 
 export const RESOURCE = 'https://api.example';
 export const SCOPE = 'openid profile email';

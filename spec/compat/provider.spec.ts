@@ -1,9 +1,9 @@
 import * as client from 'openid-client';
 import { afterAll, describe, expect, it } from 'vitest';
 import { createIntrospectionVerifier, createJwtSigner, createJwtVerifier } from '../../lib';
-import { JANE_CLAIMS, mount } from '../support/endpoint';
-import { configureClient, RESOURCE, SCOPE, SECRET, signIn, startProvider } from '../support/provider';
-import { makeKey } from '../support/tokens';
+import { JANE_CLAIMS, mount } from '../helpers/endpoint';
+import { configureClient, RESOURCE, SCOPE, SECRET, signIn, startProvider } from './helpers/provider';
+import { makeKey } from '../helpers/tokens';
 
 const [rsa, ec] = [makeKey('RS256'), makeKey('ES256')];
 const { url: issuer, close } = await startProvider([rsa, ec]);

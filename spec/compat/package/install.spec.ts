@@ -3,11 +3,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { ROOT, run } from '../support/process';
+import { ROOT, run } from '../../helpers/process';
 
 const NAME = 'express-oidc-userinfo';
 const scratch = mkdtempSync(join(tmpdir(), 'userinfo-package-'));
-const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+const tool = (name) => join(ROOT, name === 'tsc' ? '' : 'spec/compat', 'node_modules/.bin', name);
 let tarball;
 
 async function install(folder, ...packages) {
@@ -112,7 +112,7 @@ describe.each([
 
   it("takes a user's own types without a cast", async () => {
     const files = ['consumer.mts', 'typed-tables.mts'];
-    for (const file of files) cpSync(join(ROOT, 'spec/package', file), join(cwd, file));
+    for (const file of files) cpSync(join(ROOT, 'spec/compat/package', file), join(cwd, file));
     const flags = '--noEmit --strict --exactOptionalPropertyTypes --module node16 --types node'.split(' ');
     expect(await run(tool('tsc'), [...flags, ...files], { cwd })).toBe('');
   });
@@ -170,7 +170,7 @@ it.each(['pnpm@10', 'yarn@1'])('is installed from its tarball by %s', async (man
 
 it('builds itself when it is installed from a git URL', async () => {
   const repository = join(scratch, 'repository');
-  const isSource = (path) => !/^(node_modules|dist|\.git)$/.test(path.slice(ROOT.length));
+  const isSource = (path) => !/(^|\/)(node_modules|dist|\.git|\.stryker-tmp)$/.test(path.slice(ROOT.length));
   cpSync(ROOT, repository, { recursive: true, filter: isSource });
   for (const command of [
     'init',

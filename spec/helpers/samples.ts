@@ -12,7 +12,8 @@ import { listen, request } from './http';
 import { watchWarnings } from './warnings';
 
 const AsyncFunction = (async () => {}).constructor;
-const requirePackage = createRequire(import.meta.url);
+/** From the running spec's folder, so that the specs in spec/compat find their own packages. */
+const requirePackage = (name) => createRequire(expect.getState().testPath)(name);
 
 /** Runs a sample with `names` in scope, and returns what it declares or exports. */
 async function evaluate(code, names, modules) {

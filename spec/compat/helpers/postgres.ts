@@ -1,7 +1,7 @@
 import { PGlite } from '@electric-sql/pglite';
 import { PGLiteSocketServer } from '@electric-sql/pglite-socket';
 import pg from 'pg';
-import { freePort } from './http';
+import { freePort } from '../../helpers/http';
 
 /** An embedded PostgreSQL that drivers reach on loopback, after running `sql`. The caller closes it. */
 export async function startPostgres(sql) {

@@ -3,10 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { decodeJwt } from 'jose';
 import { afterAll, expect, it, vi } from 'vitest';
-import { JANE, JANE_CLAIMS } from '../support/endpoint';
-import { request } from '../support/http';
-import { launch } from '../support/process';
-import { serveSampleOf } from '../support/samples';
+import { JANE, JANE_CLAIMS } from '../../helpers/endpoint';
+import { request } from '../../helpers/http';
+import { launch } from '../../helpers/process';
+import { serveSampleOf } from '../../helpers/samples';
 
 const SECRET = 'a secret+with/odd=characters, of 32 bytes or more';
 const REDIRECT = { redirect_uri: 'https://app.example/callback' };

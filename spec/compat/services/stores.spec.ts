@@ -5,12 +5,12 @@ import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { createClient } from 'redis';
 import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
-import { OIDC_SCOPES } from '../../lib';
-import { key } from '../support/endpoint';
-import { freePort } from '../support/http';
-import { launch, run } from '../support/process';
-import { relayTo } from '../support/relay';
-import { serveSampleOf } from '../support/samples';
+import { OIDC_SCOPES } from '../../../lib';
+import { key } from '../../helpers/endpoint';
+import { freePort } from '../../helpers/http';
+import { launch, run } from '../../helpers/process';
+import { relayTo } from '../helpers/relay';
+import { serveSampleOf } from '../../helpers/samples';
 
 const folder = mkdtempSync(join(tmpdir(), 'userinfo-stores-'));
 afterAll(() => rmSync(folder, { recursive: true }));

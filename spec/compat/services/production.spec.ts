@@ -5,11 +5,14 @@ import { setTimeout } from 'node:timers/promises';
 import express from 'express';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
-import { dpopClient, withProof } from '../support/dpop';
-import { request, start } from '../support/http';
-import { launchScript, ROOT, run } from '../support/process';
-import { relayTo } from '../support/relay';
-import { AUDIENCE, makeKey } from '../support/tokens';
+import { dpopClient, withProof } from '../../helpers/dpop';
+import { request, start } from '../../helpers/http';
+import { launchScript, ROOT, run } from '../../helpers/process';
+import { relayTo } from '../helpers/relay';
+import { AUDIENCE, makeKey } from '../../helpers/tokens';
+import { copyExamples } from '../helpers/example-copy';
+
+const examples = copyExamples();
 
 const { DATABASE_URL, REDIS_URL, SERVICE_CONTROL } = process.env;
 if (!DATABASE_URL || !REDIS_URL) throw new Error('Set DATABASE_URL and REDIS_URL, or run .ci/with-services.');
@@ -47,7 +50,7 @@ async function sql(text, values) {
 }
 
 async function startInstance(TZ, env) {
-  const instance = launchScript('examples/production/server.mts', {
+  const instance = launchScript(`${examples}/production/server.mts`, {
     ...{ ...env, TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
     ...{
       DATABASE_URL: services.postgres.url,
@@ -188,7 +191,7 @@ it('serves a new project, follows its change and its deletion within the TTL, an
 it('claims a key once, and for a time, on node-redis 4 too', async () => {
   vi.doMock('redis', () => import('redis4'));
   const log = vi.spyOn(console, 'log').mockImplementation(() => {});
-  const store = (await import('../../examples/production/redis.mts')).connectRedis(REDIS_URL);
+  const store = (await import(`${examples}/production/redis.mts`)).connectRedis(REDIS_URL);
   await vi.waitFor(() => expect(log).toHaveBeenCalledWith(expect.stringContaining('redis_ready')), 10_000);
   const name = randomUUID();
   expect([await store.claim(name, 1), await store.claim(name, 1)]).toEqual([true, false]);

@@ -69,7 +69,8 @@ const server = createServer(express().use('/auth', router)).listen(0, '127.0.0.1
         headers: { authorization: 'Bearer t' },
       })
     ).text();
-  while (finished().length < paths.length) await setTimeout(10);
+  // A tracer that records nothing makes the spec fail after ten seconds, instead of hanging it.
+  for (let tries = 0; tries < 1000 && finished().length < paths.length; tries++) await setTimeout(10);
   console.log(
     JSON.stringify({ spans: finished(), traceIds, express: require('express/package.json').version }),
   );

@@ -8,12 +8,12 @@ import express from 'express';
 import jwt from 'jsonwebtoken';
 import oauth2orize from 'oauth2orize';
 import { afterAll, describe, expect, it, vi } from 'vitest';
-import { JANE, JANE_CLAIMS, key, mount, throwing } from '../support/endpoint';
-import { listen, request } from '../support/http';
-import { deadPool, startPostgres } from '../support/postgres';
-import { hosted, json, keySet } from '../support/remote';
-import { samplesOf } from '../support/samples';
-import { accessClaims, encode, ISSUER, makeKey, signJson } from '../support/tokens';
+import { JANE, JANE_CLAIMS, key, mount, throwing } from '../../helpers/endpoint';
+import { listen, request } from '../../helpers/http';
+import { deadPool, startPostgres } from '../helpers/postgres';
+import { hosted, json, keySet } from '../../helpers/remote';
+import { samplesOf } from '../../helpers/samples';
+import { accessClaims, encode, ISSUER, makeKey, signJson } from '../../helpers/tokens';
 
 // The copies that the samples load, so that `instanceof` holds.
 const load = createRequire(import.meta.url);

@@ -10,10 +10,10 @@ import { DataTypes, Sequelize } from 'sequelize';
 import { DataSource, EntitySchema } from 'typeorm';
 import { afterAll, describe, expect, it } from 'vitest';
 import { COMMON_FIELDS, mapScopesToClaims, OIDC_SCOPES } from '../../lib';
-import { key, mount } from '../support/endpoint';
-import { startPostgres } from '../support/postgres';
-import { json, remoteServer } from '../support/remote';
-import { watchWarnings } from '../support/warnings';
+import { key, mount } from '../helpers/endpoint';
+import { startPostgres } from './helpers/postgres';
+import { json, remoteServer } from '../helpers/remote';
+import { watchWarnings } from '../helpers/warnings';
 
 const { db, url, pool, close } = await startPostgres(`
   CREATE TABLE users (

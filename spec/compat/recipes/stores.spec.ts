@@ -1,12 +1,12 @@
 import { createRequire } from 'node:module';
 import PostgresAdapter from '@auth/pg-adapter';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { mapScopesToClaims } from '../../lib';
-import { key } from '../support/endpoint';
-import { freePort } from '../support/http';
-import { deadPool, startPostgres } from '../support/postgres';
-import { hosted, json } from '../support/remote';
-import { samplesOf } from '../support/samples';
+import { mapScopesToClaims } from '../../../lib';
+import { key } from '../../helpers/endpoint';
+import { freePort } from '../../helpers/http';
+import { deadPool, startPostgres } from '../helpers/postgres';
+import { hosted, json } from '../../helpers/remote';
+import { samplesOf } from '../../helpers/samples';
 
 // The copy that the samples load, so that `instanceof` holds.
 const { B2BClient, Client } = createRequire(import.meta.url)('stytch');

@@ -1,9 +1,9 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, it } from 'vitest';
-import { errorResponseSchema, userInfoResponseSchema } from '../../lib';
-import { ANSWERS } from '../../lib/http/answers';
-import { readPage } from '../support/docs';
-import { key, mount } from '../support/endpoint';
+import { errorResponseSchema, userInfoResponseSchema } from '../../../lib';
+import { ANSWERS } from '../../../lib/http/answers';
+import { readPage } from '../../helpers/docs';
+import { key, mount } from '../../helpers/endpoint';
 
 const description = JSON.parse(readPage('docs/openapi.json'));
 const validator = new Validator();

@@ -5,11 +5,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
-import { key } from '../support/endpoint';
-import { freePort } from '../support/http';
-import { deadPool } from '../support/postgres';
-import { ROOT, run } from '../support/process';
-import { blocksOf, serveSampleOf } from '../support/samples';
+import { key } from '../../helpers/endpoint';
+import { freePort } from '../../helpers/http';
+import { deadPool } from '../helpers/postgres';
+import { ROOT, run } from '../../helpers/process';
+import { blocksOf, serveSampleOf } from '../../helpers/samples';
 
 const PACKAGES = [
   '@types/express@5',
