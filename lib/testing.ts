@@ -1,5 +1,5 @@
 import { createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
-import { warnOfSigningOptions } from './advice/test-tokens';
+import { warnAboutSigningOptions } from './advice/test-tokens';
 import { jwsSigner } from './jose/sign';
 import { option } from './support/option-rules';
 import { optionChecker } from './support/options';
@@ -68,7 +68,7 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
 
   function issueToken(payload: object = {}): string {
     if (!isObject(payload)) throw new TypeError('issueToken: expected an object of claims');
-    warnOfSigningOptions(payload, warnings);
+    warnAboutSigningOptions(payload, warnings);
     const iat = Math.floor(Date.now() / 1000);
     const defaults = {
       iss: issuer,

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { markOf } from '../support/marks';
+import { brandOf } from '../support/brands';
 import type { Warnings } from '../support/warnings';
-import { harmless } from './harmless';
+import { nonThrowing } from './non-throwing';
 
 /** A project that is edited gets a new verifier too, but not on this many requests in a row. */
 const REBUILDS_IN_A_ROW = 5;
@@ -12,8 +12,8 @@ export function watchForRebuilds(warnings: Warnings): (project: string, verifyTo
   const seen = new WeakSet();
   const streaks = new LRUCache<string, number>({ max: MAX_WATCHED_PROJECTS });
 
-  return harmless((project: string, verifyToken: object) => {
-    const factory = seen.has(verifyToken) ? undefined : markOf(verifyToken, 'madeBy');
+  return nonThrowing((project: string, verifyToken: object) => {
+    const factory = seen.has(verifyToken) ? undefined : brandOf(verifyToken, 'madeBy');
     if (!factory) {
       if (streaks.size > 0) streaks.delete(project);
       return;
@@ -31,7 +31,7 @@ export function watchForRebuilds(warnings: Warnings): (project: string, verifyTo
 }
 
 /** Warns of a project's row that cannot be compared with the last. */
-export const warnOfOpaqueRow = harmless((warnings: Warnings) => {
+export const warnAboutOpaqueRow = nonThrowing((warnings: Warnings) => {
   warnings.emit(
     'USERINFO_PROJECT_REBUILT',
     'row',

@@ -3,8 +3,8 @@ import { types } from 'node:util';
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { COMMON_FIELDS } from '../claims/fields';
-import { hasHappened, readFlag } from '../claims/flags';
-import { type ClaimRule, hasNoValue, STANDARD_CLAIMS } from '../claims/rules';
+import { isTrueOrPast, readFlag } from '../claims/flags';
+import { type ClaimRule, isEmptyAsScalar, STANDARD_CLAIMS } from '../claims/rules';
 import type { ClaimTable } from '../claims/table';
 import type { Claims } from '../claims/types';
 import type { Fields } from '../claims/values';
@@ -12,7 +12,7 @@ import { GETTER, peek } from '../support/peek';
 import { quote } from '../support/quote';
 import { isObject, isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
-import { harmless } from './harmless';
+import { nonThrowing } from './non-throwing';
 
 /** For each claim, the common names that are not read without `fields`. */
 const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
@@ -23,10 +23,10 @@ const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
 );
 
 /** Where Sequelize and Mongoose keep a model's columns. A spread copies these, and drops the getters. */
-const MODEL_INSIDES = ['dataValues', '_doc'];
+const MODEL_COLUMN_STORES = ['dataValues', '_doc'];
 
 /** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM, or of a collection of them. */
-const MODEL_MARKS = [
+const MODEL_MEMBERS = [
   '_previousDataValues',
   '$__',
   '$relatedQuery',
@@ -58,35 +58,36 @@ const WRAPPERS = [
 ];
 
 /** An address row's keys and times, which no one expects in the claim. */
-const BOOKKEEPING = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
+const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
 /** Warns of a user who should not have been served, and of claims that a record seems to hold and that were not sent. */
-export const warnOfRecord = harmless(
+export const warnAboutRecord = nonThrowing(
   (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
-    warnOfInactiveUser(warnings, columnsOf(user));
+    warnAboutInactiveUser(warnings, columnsOf(user));
     let sentStandard = false;
     for (const { name, isCustom } of rules) {
       const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
       if (value === undefined) {
-        if (!table.fields) warnOfUnmappedField(warnings, user, name);
-      } else if (isCustom) warnOfModel(warnings, name, value);
+        if (!table.fields) warnAboutUnmappedField(warnings, user, name);
+      } else if (isCustom) warnAboutModel(warnings, name, value);
       else sentStandard = true;
     }
     const emptiness =
-      rules.length > 0 && (whyBare(user) ?? (!sentStandard && whyUnread(table, user, claims)));
+      rules.length > 0 &&
+      (describeEmptyRecord(user) ?? (!sentStandard && describeUnreadRecord(table, user, claims)));
     if (emptiness)
       warnings.emit('USERINFO_EMPTY_RECORD', emptiness, `findUser's record gave no claim: ${emptiness}`);
   },
 );
 
 function columnsOf(record: Fields): Fields {
-  return MODEL_INSIDES.map((name) => peek(record, name)).find(isObject) ?? record;
+  return MODEL_COLUMN_STORES.map((name) => peek(record, name)).find(isObject) ?? record;
 }
 
-function warnOfInactiveUser(warnings: Warnings, columns: Fields): void {
+function warnAboutInactiveUser(warnings: Warnings, columns: Fields): void {
   const field = Object.keys(columns).find((name) =>
     INACTIVE_IF_SET.test(name)
-      ? hasHappened(peek(columns, name), Date.now() / 1000)
+      ? isTrueOrPast(peek(columns, name), Date.now() / 1000)
       : INACTIVE_IF_FALSE.test(name) && readFlag(peek(columns, name)) === false,
   );
   if (!field) return;
@@ -94,7 +95,7 @@ function warnOfInactiveUser(warnings: Warnings, columns: Fields): void {
   warnings.emit('USERINFO_INACTIVE_USER', field, message);
 }
 
-function warnOfUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
+function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
   if (warnings.has('USERINFO_UNMAPPED_FIELD', claim)) return;
   const field = UNREAD_NAMES.get(claim)?.find((name) => mayHaveValue(user, name, claim));
   if (field === undefined) return;
@@ -108,11 +109,11 @@ function warnOfUnmappedField(warnings: Warnings, user: Fields, claim: string): v
 /** A record that has the claim's own name as well has been mapped by hand, unless the other field is seen to have more. */
 function mayHaveValue(user: Fields, field: string, claim: string): boolean {
   const value = peek(user, field);
-  if (hasNoValue(value)) return false;
-  return value === GETTER ? !(claim in user) : hasNoValue(peek(user, claim));
+  if (isEmptyAsScalar(value)) return false;
+  return value === GETTER ? !(claim in user) : isEmptyAsScalar(peek(user, claim));
 }
 
-function whyBare(user: Fields): string | undefined {
+function describeEmptyRecord(user: Fields): string | undefined {
   const parent: unknown = Object.getPrototypeOf(user);
   // A class's getters and a proxy's traps may give fields that are not listed.
   if ((parent && Object.getPrototypeOf(parent)) || types.isProxy(user) || Object.keys(user).length > 0)
@@ -120,10 +121,10 @@ function whyBare(user: Fields): string | undefined {
   return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
 }
 
-function whyUnread(table: ClaimTable, user: Fields, claims: Claims): string | undefined {
+function describeUnreadRecord(table: ClaimTable, user: Fields, claims: Claims): string | undefined {
   const has = (name: string): boolean => name in user;
   if ([...STANDARD_CLAIMS.keys()].some(has)) return undefined;
-  if (Object.getPrototypeOf(user) === Object.prototype && MODEL_INSIDES.some(has))
+  if (Object.getPrototypeOf(user) === Object.prototype && MODEL_COLUMN_STORES.some(has))
     return "it is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
   if (
     Object.keys(claims).length > 1 ||
@@ -140,11 +141,11 @@ function whyUnread(table: ClaimTable, user: Fields, claims: Claims): string | un
 }
 
 /** Warns of an address whose parts have other names than the standard ones. */
-export const warnOfAddress = harmless((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
+export const warnAboutAddress = nonThrowing((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
   const isSettled = fields && ('address' in fields || Object.keys(fields).length === 0);
   if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
   const others = Object.keys(columnsOf(address)).filter(
-    (name) => !isOneOf(ADDRESS_MEMBERS, name) && !BOOKKEEPING.test(name),
+    (name) => !isOneOf(ADDRESS_MEMBERS, name) && !METADATA_COLUMN.test(name),
   );
   if (others.length === 0) return;
   // The keys of a JSON column can be a user's own text, so only those that look like a column are shown.
@@ -157,12 +158,12 @@ export const warnOfAddress = harmless((warnings: Warnings, { fields }: ClaimTabl
 });
 
 /** Warns of a claim whose value could not be read. */
-export const warnOfInvalidClaim = harmless((warnings: Warnings, name: string, reason: string) => {
+export const warnAboutInvalidClaim = nonThrowing((warnings: Warnings, name: string, reason: string) => {
   const fix = 'Mend the record, or convert the value with a function in fields.';
   warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
 });
 
-function warnOfModel(warnings: Warnings, claim: string, value: unknown): void {
+function warnAboutModel(warnings: Warnings, claim: string, value: unknown): void {
   if (warnings.has('USERINFO_MODEL_IN_CLAIM', claim) || !holdsModel(value, MAX_CLAIM_DEPTH)) return;
   warnings.emit(
     'USERINFO_MODEL_IN_CLAIM',
@@ -174,6 +175,6 @@ function warnOfModel(warnings: Warnings, claim: string, value: unknown): void {
 function holdsModel(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null || depth === 0) return false;
   if (Array.isArray(value)) return value.some((item) => holdsModel(item, depth - 1));
-  if (MODEL_MARKS.some((name) => name in value)) return true;
+  if (MODEL_MEMBERS.some((name) => name in value)) return true;
   return !('toJSON' in value) && Object.keys(value).some((name) => holdsModel(peek(value, name), depth - 1));
 }

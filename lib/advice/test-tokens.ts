@@ -1,5 +1,5 @@
 import type { Warnings } from '../support/warnings';
-import { harmless } from './harmless';
+import { nonThrowing } from './non-throwing';
 
 /** Options of signing libraries, each with the claim that does its job. */
 const NOT_CLAIMS = Object.entries({
@@ -20,7 +20,7 @@ const NOT_CLAIMS = Object.entries({
 });
 
 /** Warns of a test token's member that is no claim. */
-export const warnOfSigningOptions = harmless((payload: object, warnings: Warnings) => {
+export const warnAboutSigningOptions = nonThrowing((payload: object, warnings: Warnings) => {
   for (const [name, claim] of NOT_CLAIMS.filter(([member]) => member in payload)) {
     const fix = claim ? `Set "${claim}" in its place.` : 'The header cannot be changed.';
     const message = `issueToken takes claims, such as exp in seconds since 1970, so "${name}" has no effect on the token's checks. ${fix}`;

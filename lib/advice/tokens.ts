@@ -2,12 +2,12 @@ import { isEmpty, readText } from '../claims/values';
 import { GETTER, peek } from '../support/peek';
 import { quote, typeOf } from '../support/quote';
 import type { Warnings } from '../support/warnings';
-import { harmless } from './harmless';
+import { nonThrowing } from './non-throwing';
 
 const MAX_MEMBERS_SHOWN = 20;
 
 /** Completes the reason for a payload that lacks `sub` or scopes. It names members, never a value. */
-export const hintOnPayload = harmless((payload: object) => {
+export const hintAboutPayload = nonThrowing((payload: object) => {
   const sub = peek(payload, 'sub');
   const isUnreadable = !isEmpty(sub) && sub !== GETTER && readText(sub) === undefined;
   const note = isUnreadable ? ` that can be read (it is ${typeOf(sub)}, not text or a safe integer)` : '';
@@ -20,7 +20,7 @@ export const hintOnPayload = harmless((payload: object) => {
 });
 
 /** Warns of a client under a name that is not read, since hooks that choose by client would then see none. */
-export const warnOfUnreadClient = harmless((warnings: Warnings, payload: object) => {
+export const warnAboutUnreadClient = nonThrowing((warnings: Warnings, payload: object) => {
   const member = ['clientId', 'client'].find((name) => !isEmpty(peek(payload, name)));
   if (!member) return;
   const message = `verifyToken's result has "${member}", which is not read, so your hooks get no token.clientId. Return the client's id as client_id.`;
@@ -40,7 +40,7 @@ const SEPARATORS = Object.entries({
 });
 
 /** Says so where a missing scope is there in another spelling. */
-export const hintOnMissingScope = harmless((granted: readonly string[], missing: string) => {
+export const hintAboutMissingScope = nonThrowing((granted: readonly string[], missing: string) => {
   const [, separator] =
     SEPARATORS.find(([text]) => granted.some((scope) => scope.split(text).includes(missing))) ?? [];
   if (separator) return ` (it is there, but set off by ${separator}; a scope string takes spaces)`;

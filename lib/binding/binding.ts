@@ -1,6 +1,6 @@
 import { InvalidTokenError, UnavailableError } from '../support/errors';
 import { badReturn, failureKindOf } from '../support/failure';
-import type { Trace } from '../support/trace';
+import type { RequestState } from '../support/request-state';
 import { isObject, type JsonObject, type MaybePromise } from '../support/types';
 import { checkCertificate } from './certificate';
 import {
@@ -23,7 +23,7 @@ export interface Credentials {
 export interface Dpop<Req> extends ProofRules {
   readonly required: boolean;
   readonly replayStore: UserReplayStore;
-  readonly readRequest: (req: Req, trace: Trace) => Promise<DpopRequest>;
+  readonly readRequest: (req: Req, state: RequestState) => Promise<DpopRequest>;
 }
 
 /** The ways of proving a binding that an endpoint has switched on. */
@@ -33,7 +33,7 @@ export interface Binding<Req> {
 }
 
 /** Marks a user's DPoP proof as used, or rejects if it already is. */
-export type SpendProof = (user: string) => Promise<void>;
+export type MarkProofUsed = (user: string) => Promise<void>;
 
 /** Keycloak puts a label beside `jkt`. Any other member is a binding that we cannot prove. */
 const CNF_MEMBERS = ['jkt', 'x5t#S256', 'kc-jkt-type'];
@@ -44,8 +44,8 @@ export async function checkBinding<Req>(
   { scheme, token }: Credentials,
   payload: JsonObject,
   req: Req,
-  trace: Trace,
-): Promise<SpendProof | undefined> {
+  state: RequestState,
+): Promise<MarkProofUsed | undefined> {
   const cnf = payload.cnf ?? undefined;
   if (cnf !== undefined && !isProvable(cnf))
     throw new InvalidTokenError('cnf holds a binding other than jkt or x5t#S256');
@@ -57,7 +57,7 @@ export async function checkBinding<Req>(
         'the token is bound to a client certificate (cnf), and getClientCertificate is not set',
       );
     }
-    trace.enter('getClientCertificate');
+    state.enter('getClientCertificate');
     checkCertificate(await getClientCertificate(req), thumbprint);
   }
 
@@ -71,8 +71,8 @@ export async function checkBinding<Req>(
   }
   if (!dpop) throw new InvalidTokenError('the token is bound to a DPoP key (cnf), and dpop is not set');
   if (scheme !== 'DPoP') throw new InvalidTokenError('a DPoP-bound token was sent as a bearer token');
-  const proof = checkProof(await dpop.readRequest(req, trace), token, jkt, dpop);
-  return (user) => spend(proof, user, dpop, trace);
+  const proof = checkProof(await dpop.readRequest(req, state), token, jkt, dpop);
+  return (user) => markUsed(proof, user, dpop, state);
 }
 
 function isProvable(cnf: unknown): cnf is { jkt?: string; 'x5t#S256'?: string } {
@@ -86,13 +86,13 @@ function isLabelledDpop({ typ, token_type }: JsonObject): boolean {
   return [typ, token_type].some((label) => typeof label === 'string' && label.toLowerCase() === 'dpop');
 }
 
-async function spend<Req>(
+async function markUsed<Req>(
   { replayKey, staleAt }: Proof,
   user: string,
   { replayStore, nonceSecret }: Dpop<Req>,
-  trace: Trace,
+  state: RequestState,
 ): Promise<void> {
-  trace.enter('dpop.replayStore');
+  state.enter('dpop.replayStore');
   const ttlSeconds = Math.max(1, Math.ceil(staleAt - Date.now() / 1000)) + INSTANCE_SKEW_SECONDS;
   let isFirst: unknown;
   try {

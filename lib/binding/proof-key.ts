@@ -14,10 +14,13 @@ import { quote } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
 import { badProof } from './refusals';
 
-const MAX_HELD_KEYS = 5000;
+const MAX_IMPORTED_KEYS = 5000;
 
 /** Importing a key costs as much as checking a signature. A thumbprint covers all of a key, so it can stand for it. */
-const heldKeys = new LRUCache<string, KeyObject>({ maxSize: MAX_HELD_KEYS, sizeCalculation: () => 1 });
+const importedKeys = new LRUCache<string, KeyObject>({
+  maxSize: MAX_IMPORTED_KEYS,
+  sizeCalculation: () => 1,
+});
 
 /** Refuses a proof unless the key `jkt` has signed it, with one of `algorithms`. */
 export function checkSigner(
@@ -41,11 +44,11 @@ function boundKey(jwk: unknown, jkt: string): KeyObject {
   // First, so that a stranger's key costs us no import and no verification.
   if (sha256(JSON.stringify(jwk, PUBLIC_MEMBERS.get(jwk.kty))) !== jkt)
     throw badProof('the token is bound to another key');
-  const held = heldKeys.get(jkt);
+  const held = importedKeys.get(jkt);
   if (held) return held;
   const key = importPublicJwk(jwk);
   if (!key) throw badProof('jwk is not a public key');
-  heldKeys.set(jkt, key);
+  importedKeys.set(jkt, key);
   return key;
 }
 

@@ -1,5 +1,5 @@
 import { FIRST_MILLISECOND_TIME, readTimestamp, secondsOfDate } from './dates';
-import { isEmpty, onlyItem, readTrimmed } from './values';
+import { isEmpty, unwrapSingleItem, readTrimmed } from './values';
 
 const FLAGS: ReadonlyMap<string, boolean> = new Map([
   ['true', true],
@@ -26,8 +26,8 @@ export function readFlag(value: unknown): boolean | undefined {
 }
 
 /** Whether a field such as `revoked` or `deletedAt` says that the thing has happened: it is true, or a time that has come. */
-export function hasHappened(stored: unknown, nowSeconds: number): boolean {
-  const value = onlyItem(stored);
+export function isTrueOrPast(stored: unknown, nowSeconds: number): boolean {
+  const value = unwrapSingleItem(stored);
   if (isEmpty(value)) return false;
   const seconds = readTimestamp(value) ?? 0;
   return seconds >= FIRST_VERIFICATION ? seconds <= nowSeconds : readFlag(value) === true;

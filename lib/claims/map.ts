@@ -3,7 +3,7 @@ import type { ClaimRule, Observer, OnInvalidClaim } from './rules';
 import { type ScopeTable, splitScopes } from './scopes';
 import { compileTable, selectRules } from './table';
 import type { Claims } from './types';
-import { type Fields, isTextList, onlyItem, readText } from './values';
+import { type Fields, isTextList, unwrapSingleItem, readText } from './values';
 
 /** Options of {@link mapScopesToClaims}. */
 export interface MapperOptions {
@@ -35,7 +35,7 @@ export function mapScopesToClaims(
   if (options !== undefined) checkOptions(options);
   const table = compileTable(options?.scopes, options?.fields, 'mapScopesToClaims');
   const record = user as Fields | null | undefined;
-  const sub = record ? readText(onlyItem(table.pickSub(record))) : undefined;
+  const sub = record ? readText(unwrapSingleItem(table.pickSub(record))) : undefined;
   if (sub === undefined) {
     throw misuse(
       `"user" takes a record whose "sub" is text, a safe integer or an id. For another field, pass "fields", such as { sub: 'id' }`,
@@ -61,9 +61,10 @@ export function releaseClaims(
 ): Claims {
   const record = user as Fields;
   const claims: Claims = { sub };
-  for (const { name, read, about } of rules) {
+  for (const { name, read, verifiedClaim } of rules) {
     // A verified flag says nothing without the value that it is about.
-    if (about && (claims[about.name] ?? about.read(record, {})) === undefined) continue;
+    if (verifiedClaim && (claims[verifiedClaim.name] ?? verifiedClaim.read(record, {})) === undefined)
+      continue;
     const value = read(record, observer);
     if (value !== undefined) claims[name] = value;
   }

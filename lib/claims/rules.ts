@@ -5,7 +5,7 @@ import { type FieldTable, pickerFor } from './fields';
 import { readFlag } from './flags';
 import { readLink } from './links';
 import type { UserRecord } from './types';
-import { type Fields, isEmpty, onlyItem, readLocale, readTrimmed } from './values';
+import { type Fields, isEmpty, unwrapSingleItem, readLocale, readTrimmed } from './values';
 
 /** Told of a claim that was left out because it could not be read. It never gets the value. */
 export type OnInvalidClaim = (name: string, reason: string) => void;
@@ -24,7 +24,7 @@ export interface ClaimRule {
   /** Returns `undefined` to leave the claim out. */
   readonly read: (record: Fields, observer: Observer) => unknown;
   /** For a verified flag, the claim that it is about. */
-  readonly about: ClaimRule | undefined;
+  readonly verifiedClaim: ClaimRule | undefined;
 }
 
 /** Reads one claim's value into its standard type. `name` is for the report. */
@@ -37,7 +37,7 @@ function reporting<T>(
   isZero?: (value: unknown) => boolean,
 ): Reader<T> {
   return (name, stored, { onInvalid }) => {
-    const value = onlyItem(stored);
+    const value = unwrapSingleItem(stored);
     if (isEmpty(value)) return undefined;
     const claim = read(value);
     if (claim !== undefined || isZero?.(value)) return claim;
@@ -72,7 +72,7 @@ const address: Reader<Fields> = (name, value, observer) => {
 };
 
 const custom: Reader = (name, value, { onInvalid }) => {
-  if (isNoData(value)) return undefined;
+  if (isEmptyOrMethod(value)) return undefined;
   const claim = readCustom(value);
   if (claim === undefined) onInvalid?.(name, 'expected JSON data, not a promise or a Map');
   return claim;
@@ -108,21 +108,21 @@ export const STANDARD_CLAIMS: ReadonlyMap<string, Reader> = new Map(
 export function ruleFor(name: string, fields: FieldTable): ClaimRule {
   const standard = STANDARD_CLAIMS.get(name);
   const read = standard ?? custom;
-  const pick = pickerFor(name, fields, standard ? hasNoValue : isNoData);
+  const pick = pickerFor(name, fields, standard ? isEmptyAsScalar : isEmptyOrMethod);
   return {
     name,
     isCustom: !standard,
     read: (record, observer) => read(name, pick(record), observer),
-    about: standard === flag ? ruleFor(name.replace('_verified', ''), fields) : undefined,
+    verifiedClaim: standard === flag ? ruleFor(name.replace('_verified', ''), fields) : undefined,
   };
 }
 
 /** A function is one of the record's methods. */
-function isNoData(value: unknown): boolean {
+function isEmptyOrMethod(value: unknown): boolean {
   return isEmpty(value) || typeof value === 'function';
 }
 
 /** Where one value belongs, an empty list is none. In a custom claim it is a value. */
-export function hasNoValue(value: unknown): boolean {
-  return isNoData(onlyItem(value));
+export function isEmptyAsScalar(value: unknown): boolean {
+  return isEmptyOrMethod(unwrapSingleItem(value));
 }

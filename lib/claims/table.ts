@@ -1,5 +1,5 @@
 import { type FieldTable, isFieldSource, type Picker, pickerFor } from './fields';
-import { type ClaimRule, hasNoValue, ruleFor, STANDARD_CLAIMS } from './rules';
+import { type ClaimRule, isEmptyAsScalar, ruleFor, STANDARD_CLAIMS } from './rules';
 import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
 import { isRecord, isTextList } from './values';
 
@@ -27,14 +27,17 @@ const frozenTables = new WeakMap<ScopeTable, WeakMap<FieldTable, ClaimTable>>();
 export function compileTable(
   scopesOption: ScopeTable | undefined,
   fields: FieldTable = NO_FIELDS,
-  caller: string,
+  factoryName: string,
 ): ClaimTable {
   const scopes = scopesOption ?? DEFAULT_SCOPES;
   const known = frozenTables.get(scopes)?.get(fields);
   if (known) return known;
 
-  const claims = checkScopes(scopes, (problem) => new TypeError(`${caller}: option "scopes" ${problem}`));
-  checkFields(fields, claims, (problem) => new TypeError(`${caller}: option "fields" ${problem}`));
+  const claims = checkScopeTable(
+    scopes,
+    (problem) => new TypeError(`${factoryName}: option "scopes" ${problem}`),
+  );
+  checkFieldTable(fields, claims, (problem) => new TypeError(`${factoryName}: option "fields" ${problem}`));
   // `sub` is always sent, and the router must never take it from the record.
   const rules = new Map(
     [...claims].filter((name) => name !== 'sub').map((name) => [name, ruleFor(name, fields)]),
@@ -43,7 +46,7 @@ export function compileTable(
     byScope: new Map(
       Object.entries(scopes).map(([scope, names]) => [scope, names.flatMap((name) => rules.get(name) ?? [])]),
     ),
-    pickSub: pickerFor('sub', fields, hasNoValue),
+    pickSub: pickerFor('sub', fields, isEmptyAsScalar),
     fields: fields === NO_FIELDS ? undefined : fields,
   };
   if (isFrozenTable(scopes) && isFrozenTable(fields)) {
@@ -60,7 +63,7 @@ function isFrozenTable(table: object): boolean {
 }
 
 /** Returns the claims that the table lists. */
-function checkScopes(scopes: unknown, refuse: (problem: string) => TypeError): Set<string> {
+function checkScopeTable(scopes: unknown, refuse: (problem: string) => TypeError): Set<string> {
   if (!isRecord(scopes)) throw refuse("takes an object such as { email: ['email'] }");
   const claims = new Set<string>();
   for (const [scope, names] of Object.entries(scopes)) {
@@ -75,7 +78,7 @@ function checkScopes(scopes: unknown, refuse: (problem: string) => TypeError): S
   return claims;
 }
 
-function checkFields(
+function checkFieldTable(
   fields: unknown,
   claims: ReadonlySet<string>,
   refuse: (problem: string) => TypeError,
@@ -97,14 +100,15 @@ function checkFields(
 export function selectRules(
   { byScope }: ClaimTable,
   granted: readonly string[],
-  singles?: readonly string[],
+  individualClaims?: readonly string[],
 ): ClaimRule[] {
   const selected: ClaimRule[] = [];
   for (const [scope, rules] of byScope) {
     const isGranted = granted.includes(scope);
-    if (!isGranted && !singles) continue;
+    if (!isGranted && !individualClaims) continue;
     for (const rule of rules) {
-      if ((isGranted || singles?.includes(rule.name)) && !selected.includes(rule)) selected.push(rule);
+      if ((isGranted || individualClaims?.includes(rule.name)) && !selected.includes(rule))
+        selected.push(rule);
     }
   }
   return selected;

@@ -22,7 +22,7 @@ function isBlank(text: string): boolean {
 }
 
 /** Takes a value out of a list of one, as LDAP gives it. An empty list holds none, and a longer one stays a list. */
-export function onlyItem(value: unknown): unknown {
+export function unwrapSingleItem(value: unknown): unknown {
   return Array.isArray(value) && value.length <= 1 ? (value[0] as unknown) : value;
 }
 

@@ -1,7 +1,7 @@
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { OIDC_SCOPES } from '../claims/scopes';
 import type { JsonObject } from '../support/types';
-import { ANSWERS } from './answers';
+import { ERROR_RESPONSES } from './error-responses';
 
 const TEXT = { type: 'string', pattern: '\\S' };
 
@@ -43,9 +43,9 @@ export const userInfoResponseSchema: JsonObject = {
 export const errorResponseSchema: JsonObject = {
   type: 'object',
   properties: {
-    error: { enum: distinct(Object.values(ANSWERS).map(({ error }) => error)) },
+    error: { enum: distinct(Object.values(ERROR_RESPONSES).map(({ error }) => error)) },
     error_description: TEXT,
-    status_code: { enum: distinct(Object.values(ANSWERS).map(({ status }) => status)) },
+    status_code: { enum: distinct(Object.values(ERROR_RESPONSES).map(({ status }) => status)) },
     request_id: TEXT,
   },
   required: ['error', 'error_description'],

@@ -1,8 +1,12 @@
 import type { Credentials } from '../binding/binding';
-import type { Answer } from './answers';
+import type { ErrorResponse } from './error-responses';
 
 /** Writes the `WWW-Authenticate` of an answer, given the scheme that the caller used and the scopes that it needs. */
-export type Challenger = (answer: Answer, used: Credentials['scheme'], scopes?: readonly string[]) => string;
+export type Challenger = (
+  answer: ErrorResponse,
+  used: Credentials['scheme'],
+  scopes?: readonly string[],
+) => string;
 
 /** Makes an endpoint's challenges (RFC 6750 3, RFC 9449 7.1 and 7.2). */
 export function createChallenger(

@@ -1,5 +1,5 @@
 import type { Request, Response } from 'express';
-import { ALLOWED_METHODS } from './answers';
+import { ALLOWED_METHODS } from './error-responses';
 
 /** Sets a response's CORS headers. */
 export type Cors = (req: Request, res: Response) => void;

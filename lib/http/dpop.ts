@@ -7,7 +7,7 @@ import { createMemoryReplayStore } from '../binding/replay-store';
 import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/keys';
 import { badReturn } from '../support/failure';
 import { checkedLater, isAmount, listOf, option } from '../support/option-rules';
-import { optionChecker, optionError, warnOfOption } from '../support/options';
+import { optionChecker, optionError, warnAboutOption } from '../support/options';
 import { quote } from '../support/quote';
 import { isObject } from '../support/types';
 import type { DpopOptions } from './types';
@@ -15,9 +15,9 @@ import type { DpopOptions } from './types';
 /** A scheme, a host and a port, and nothing that could add a path, a query or credentials. */
 const ORIGIN = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i;
 
-const CALLER = 'createUserInfoRouter, in dpop';
+const FACTORY_NAME = 'createUserInfoRouter, in dpop';
 
-const checkOptions = optionChecker<DpopOptions>(CALLER, {
+const checkOptions = optionChecker<DpopOptions>(FACTORY_NAME, {
   required: option.flag,
   maxAgeSeconds: { takes: 'a number of seconds above 0', accepts: (value) => isAmount(value) && value > 0 },
   clockToleranceSeconds: option.amount,
@@ -46,12 +46,12 @@ export function compileDpop(input: true | DpopOptions): Dpop<Request> {
     replayStore: replayStore
       ? { claim: (key, ttlSeconds) => replayStore.claim(key, ttlSeconds) }
       : createMemoryReplayStore(),
-    async readRequest(req, trace) {
-      trace.leave();
+    async readRequest(req, state) {
+      state.leave();
       // Node joins repeated headers with a comma, which no JWT holds.
       const proofs = req.get('dpop')?.split(',') ?? [];
       if (!publicUrl) return { proofs, method: req.method, url: urlOf(req) };
-      trace.enter('dpop.publicUrl');
+      state.enter('dpop.publicUrl');
       return { proofs, method: req.method, url: readPublicUrl(await publicUrl(req)) };
     },
   };
@@ -60,11 +60,11 @@ export function compileDpop(input: true | DpopOptions): Dpop<Request> {
 function readNonceSecret(options: DpopOptions): KeyObject | undefined {
   if (options.nonceSecret === undefined) {
     if ('nonceSecret' in options)
-      warnOfOption(CALLER, 'nonceSecret', 'is undefined', 'Nonces are off. Set it, or remove it.');
+      warnAboutOption(FACTORY_NAME, 'nonceSecret', 'is undefined', 'Nonces are off. Set it, or remove it.');
     return undefined;
   }
   const secret = readSecret(options.nonceSecret);
-  if (!secret) throw optionError(CALLER, 'nonceSecret', `takes ${SECRET}`);
+  if (!secret) throw optionError(FACTORY_NAME, 'nonceSecret', `takes ${SECRET}`);
   return secret;
 }
 

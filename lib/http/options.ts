@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import type { Binding } from '../binding/binding';
-import { type FindProject, manyProjects, oneProject } from '../projects/find';
+import { type SelectProject, manyProjects, oneProject } from '../projects/select';
 import { isListOf, matching, option } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
 import { isObject } from '../support/types';
@@ -15,7 +15,7 @@ import type { EndpointOptions, ProjectOptions, ResolveProject } from './types';
 export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'> {
   readonly paths: readonly string[];
   readonly servesProjectPaths: boolean;
-  readonly findProject: FindProject<Request>;
+  readonly selectProject: SelectProject<Request>;
   readonly binding: Binding<Request>;
   readonly challenge: Challenger;
   readonly cors: Cors | undefined;
@@ -27,13 +27,13 @@ export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'
 
 type AllOptions = EndpointOptions & Partial<ProjectOptions> & { resolveProject?: ResolveProject };
 
-const CALLER = 'createUserInfoRouter';
+const FACTORY_NAME = 'createUserInfoRouter';
 
 // No pattern syntax, since Express 4 and 5 read it differently.
 const isPath = matching(/^\/[\w./~@-]*$/);
 const isOrigin = matching(/^[a-z][a-z\d+.-]*:\/\/[a-z\d.:_[\]-]+$/);
 
-const checkOptions = optionChecker<AllOptions>(CALLER, {
+const checkOptions = optionChecker<AllOptions>(FACTORY_NAME, {
   ...PROJECT_OPTIONS,
   resolveProject: option.hook,
   path: {
@@ -57,7 +57,7 @@ const checkOptions = optionChecker<AllOptions>(CALLER, {
   getClientCertificate: option.hook,
 });
 
-const compileProject = projectCompiler<Request>(CALLER);
+const compileProject = projectCompiler<Request>(FACTORY_NAME);
 
 /** Checks the router's options once, and decides all that can be decided before a request. */
 export function compileEndpoint(input: unknown): Endpoint {
@@ -66,7 +66,11 @@ export function compileEndpoint(input: unknown): Endpoint {
   const paths = toList(path);
   const servesProjectPaths = options.resolveProject !== undefined || options.projectId !== undefined;
   if (paths.length === 0 && !servesProjectPaths) {
-    throw optionError(CALLER, 'path', 'takes at least one path, unless projectId or resolveProject is given');
+    throw optionError(
+      FACTORY_NAME,
+      'path',
+      'takes at least one path, unless projectId or resolveProject is given',
+    );
   }
   const dpop = options.dpop ? compileDpop(options.dpop) : undefined;
   const warnings = new Warnings();
@@ -74,7 +78,7 @@ export function compileEndpoint(input: unknown): Endpoint {
   return {
     paths,
     servesProjectPaths,
-    findProject: projectFinder(options, warnings),
+    selectProject: projectSelector(options, warnings),
     binding: { dpop, getClientCertificate: options.getClientCertificate },
     challenge: createChallenger(realm, dpop),
     cors: cors ? createCors(cors, !!dpop?.nonceSecret) : undefined,
@@ -87,11 +91,15 @@ export function compileEndpoint(input: unknown): Endpoint {
   };
 }
 
-function projectFinder(options: AllOptions, warnings: Warnings): FindProject<Request> {
+function projectSelector(options: AllOptions, warnings: Warnings): SelectProject<Request> {
   const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.
   if (given[0])
-    throw optionError(CALLER, given[0][0], 'cannot be used beside resolveProject; return it from there');
+    throw optionError(
+      FACTORY_NAME,
+      given[0][0],
+      'cannot be used beside resolveProject; return it from there',
+    );
   return manyProjects(options.resolveProject, warnings);
 }

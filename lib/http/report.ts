@@ -1,7 +1,7 @@
 import { debuglog } from 'node:util';
-import { warnOfInvalidClaim } from '../advice/records';
+import { warnAboutInvalidClaim } from '../advice/records';
 import { escapeLine, quote } from '../support/quote';
-import type { Trace } from '../support/trace';
+import type { RequestState } from '../support/request-state';
 import { isObject } from '../support/types';
 import type { Diagnosis } from './diagnose';
 import type { Endpoint } from './options';
@@ -13,7 +13,7 @@ const debug = debuglog('userinfo');
 export function report(
   { onResult, warnings }: Endpoint,
   requestId: string,
-  { projectId, sub, clientId, invalidClaims }: Trace,
+  { projectId, sub, clientId, invalidClaims }: RequestState,
   failure: Diagnosis | undefined,
   startedAt: number,
 ): void {
@@ -21,7 +21,7 @@ export function report(
   for (const { name, reason } of invalidClaims) {
     if (debug.enabled)
       debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
-    if (!onResult) warnOfInvalidClaim(warnings, name, reason);
+    if (!onResult) warnAboutInvalidClaim(warnings, name, reason);
   }
   if (!onResult) {
     if (failure && failure.answer.status >= 500) logError(summarise(requestId, failure), failure.cause);

@@ -5,7 +5,7 @@ import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
 import type { JsonObject } from '../support/types';
 import { InsufficientScope } from '../userinfo/required-scopes';
-import { ALLOWED_METHODS, type Answer } from './answers';
+import { ALLOWED_METHODS, type ErrorResponse } from './error-responses';
 import { schemeOf } from './credentials';
 import type { Endpoint } from './options';
 
@@ -16,22 +16,22 @@ interface Content {
 }
 
 /** A response that is ready to be written. */
-export interface Reply {
+export interface PreparedResponse {
   readonly status: number;
   readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly content?: Content;
 }
 
 /** The answer to OPTIONS. */
-export const PREFLIGHT: Reply = { status: 204, headers: { Allow: ALLOWED_METHODS } };
+export const PREFLIGHT: PreparedResponse = { status: 204, headers: { Allow: ALLOWED_METHODS } };
 
 /** The answer that carries claims, as JSON or as a JWT. */
-export function claimsReply(
+export function claimsResponse(
   endpoint: Endpoint,
   scheme: Credentials['scheme'],
   result: Claims | string,
   requestId: string,
-): Reply {
+): PreparedResponse {
   const content =
     typeof result === 'string'
       ? { type: 'application/jwt', body: result, requestId }
@@ -40,13 +40,13 @@ export function claimsReply(
 }
 
 /** The answer to a request that failed with `thrown`. */
-export function errorReply(
+export function errorResponse(
   endpoint: Endpoint,
   req: Request,
-  answer: Answer,
+  answer: ErrorResponse,
   thrown: unknown,
   requestId: string,
-): Reply {
+): PreparedResponse {
   const { status, error } = answer;
   const scopes = thrown instanceof InsufficientScope ? thrown.required : undefined;
   const description = scopes ? `${answer.description} It needs: ${scopes.join(' ')}` : answer.description;
@@ -62,7 +62,7 @@ export function errorReply(
   return { status, headers: { 'WWW-Authenticate': challenge, ...nonce }, content };
 }
 
-function nonceHeader({ binding: { dpop } }: Endpoint): Reply['headers'] {
+function nonceHeader({ binding: { dpop } }: Endpoint): PreparedResponse['headers'] {
   return dpop?.nonceSecret && { 'DPoP-Nonce': makeNonce(dpop.nonceSecret) };
 }
 
@@ -82,7 +82,7 @@ export function send(
   { cors }: Endpoint,
   req: Request,
   res: Response,
-  { status, headers, content }: Reply,
+  { status, headers, content }: PreparedResponse,
 ): void {
   res.statusCode = status;
   res.setHeader('Cache-Control', 'no-store');

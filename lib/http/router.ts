@@ -1,6 +1,6 @@
 import type { Request, Response, Router } from 'express';
 import { Failure } from '../support/failure';
-import { Trace } from '../support/trace';
+import { RequestState } from '../support/request-state';
 import { getUserInfo } from '../userinfo/flow';
 import { readCredentials } from './credentials';
 import { diagnose, type Diagnosis } from './diagnose';
@@ -8,7 +8,7 @@ import { Disconnected, isFormPost, readFormTokens } from './form';
 import { compileEndpoint, type Endpoint } from './options';
 import { logError, report } from './report';
 import { newRequestId, readRequestId } from './request-id';
-import { claimsReply, errorReply, PREFLIGHT, type Reply, send } from './respond';
+import { claimsResponse, errorResponse, PREFLIGHT, type PreparedResponse, send } from './respond';
 import { createRoutes, projectIdOf } from './routes';
 import type { UserInfoRouterOptions } from './types';
 
@@ -41,47 +41,47 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     send(endpoint, req, res, PREFLIGHT);
     return;
   }
-  const { findProject, binding, allowQueryToken, timeoutMs } = endpoint;
+  const { selectProject, binding, allowQueryToken, timeoutMs } = endpoint;
   const startedAt = endpoint.onResult ? performance.now() : 0;
-  const trace = new Trace(res, timeoutMs);
+  const state = new RequestState(res, timeoutMs);
   let pathId: string | undefined;
   let requestId: string | undefined;
   let failure: Diagnosis | undefined;
-  let reply: Reply;
+  let response: PreparedResponse;
   try {
     if (endpoint.requestId) {
-      trace.enter('requestId');
+      state.enter('requestId');
       requestId = readRequestId(endpoint.requestId(req));
-      trace.leave();
+      state.leave();
     }
     if (isProjectPath) pathId = readPathId(req);
     checkMethod(method);
     // Before the hooks' deadline starts, so that a slow client cannot cause a 503.
     const formTokens = isFormPost(req) ? await readFormTokens(req, timeoutMs) : undefined;
 
-    trace.startDeadline();
-    const found = findProject(pathId, req, trace);
-    const project = found instanceof Promise ? await trace.inTime(found) : found;
+    state.startDeadline();
+    const found = selectProject(pathId, req, state);
+    const project = found instanceof Promise ? await state.withinDeadline(found) : found;
     const { projectId } = project;
-    trace.projectId = projectId;
+    state.projectId = projectId;
     requestId ??= newRequestId(projectId);
     const credentials = readCredentials(req, formTokens, !!binding.dpop, allowQueryToken);
-    const result = await trace.inTime(
-      getUserInfo(project, endpoint, credentials, { req, requestId, projectId }, trace),
+    const result = await state.withinDeadline(
+      getUserInfo(project, endpoint, credentials, { req, requestId, projectId }, state),
     );
-    trace.enter('writing the claims as JSON');
-    reply = claimsReply(endpoint, credentials.scheme, result, requestId);
+    state.enter('writing the claims as JSON');
+    response = claimsResponse(endpoint, credentials.scheme, result, requestId);
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
-    failure = diagnose(thrown, trace.step);
-    requestId ??= newRequestId(trace.projectId ?? pathId);
-    reply = errorReply(endpoint, req, failure.answer, thrown, requestId);
+    failure = diagnose(thrown, state.step);
+    requestId ??= newRequestId(state.projectId ?? pathId);
+    response = errorResponse(endpoint, req, failure.answer, thrown, requestId);
   }
-  trace.stopDeadline();
+  state.stopDeadline();
   // The host's own time-out may have answered first.
-  if (res.headersSent || (reply.status >= 500 && trace.isAbandoned)) return;
-  send(endpoint, req, res, reply);
-  report(endpoint, requestId, trace, failure, startedAt);
+  if (res.headersSent || (response.status >= 500 && state.isAbandoned)) return;
+  send(endpoint, req, res, response);
+  report(endpoint, requestId, state, failure, startedAt);
 }
 
 function readPathId(req: Request): string {

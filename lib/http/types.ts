@@ -6,7 +6,7 @@ import type { AsymmetricAlgorithm } from '../jose/keys';
 import type { ProjectKey } from '../projects/keys';
 import type { MaybePromise } from '../support/types';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
-import type { ErrorCode } from './answers';
+import type { ErrorCode } from './error-responses';
 
 /** The options of one project. */
 export type ProjectOptions = ProjectHooks<Request>;

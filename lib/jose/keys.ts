@@ -61,7 +61,7 @@ export function isNameOf(algorithm: Algorithm, alg: unknown): boolean {
 }
 
 /** Why a key fits no algorithm. */
-export function flawOf(key: KeyObject): string {
+export function problemWithKey(key: KeyObject): string {
   const { modulusLength = 0, namedCurve } = key.asymmetricKeyDetails ?? {};
   if (key.asymmetricKeyType !== 'rsa')
     return `is of the unsupported type ${quote(namedCurve ?? key.asymmetricKeyType)}`;

@@ -9,11 +9,11 @@ const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;
 export function readKey(type: 'public' | 'private', value: unknown): KeyObject | undefined {
   if (types.isKeyObject(value) && value.type === type) return value;
   const load = type === 'public' ? createPublicKey : createPrivateKey;
-  return tryImport(() => load(value as string)) ?? tryImport(() => load(respell(value as string)));
+  return tryImport(() => load(value as string)) ?? tryImport(() => load(normalisePem(value as string)));
 }
 
 /** Writes a PEM's blocks afresh. Only what cannot be base64 is dropped, so the key is the same or does not parse. */
-function respell(stored: string | Uint8Array): string {
+function normalisePem(stored: string | Uint8Array): string {
   let text = plainText(Buffer.from(stored));
   // Secret stores and CI variables often hold the whole file in base64.
   if (!text.includes('-----BEGIN')) text = plainText(Buffer.from(text, 'base64'));

@@ -26,13 +26,13 @@ export const SIGNING_OPTIONS = {
 };
 
 /** Reads a signing key. It signs with `node:crypto`, since jsonwebtoken has no EdDSA and writes a header in Latin-1. */
-export function jwsSigner(caller: string, options: SigningOptions, typ = 'JWT'): SignJws {
+export function jwsSigner(factoryName: string, options: SigningOptions, typ = 'JWT'): SignJws {
   const { privateKey, keyId, algorithm = 'RS256' } = options;
   const key = readKey('private', privateKey);
-  if (!key) throw optionError(caller, 'privateKey', `takes ${SIGNING_OPTIONS.privateKey.takes}`);
+  if (!key) throw optionError(factoryName, 'privateKey', `takes ${SIGNING_OPTIONS.privateKey.takes}`);
   if (!algorithmsOf(key).includes(algorithm)) {
     throw optionError(
-      caller,
+      factoryName,
       'privateKey',
       `takes a key that fits algorithm ${algorithm} (RSA: 2048 bits or more)`,
     );

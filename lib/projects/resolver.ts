@@ -1,17 +1,17 @@
 import { LRUCache } from 'lru-cache';
-import { warnOfOpaqueRow } from '../advice/projects';
+import { warnAboutOpaqueRow } from '../advice/projects';
 import { isWithin } from '../support/clock';
 import { badReturn } from '../support/failure';
-import { callerOf, Gate } from '../support/gate';
-import { Jobs } from '../support/jobs';
-import { setMark } from '../support/marks';
+import { requestDeadlineOf, ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { SingleFlight } from '../support/single-flight';
+import { setBrand } from '../support/brands';
 import { option, wholeNumber } from '../support/option-rules';
 import { optionChecker } from '../support/options';
 import { isObject, type MaybePromise } from '../support/types';
 import { Warnings } from '../support/warnings';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
-import { isPossibleKey, nameOf, type ProjectKey } from './keys';
+import { isValidKey, cacheKeyOf, type ProjectKey } from './keys';
 
 /** Options of {@link createProjectResolver}. */
 export interface ResolverOptions<Row, Project> {
@@ -32,16 +32,16 @@ export interface Resolver<Project> {
   clear(): void;
 }
 
-/** What a lookup has found. */
-interface Finding<Project> {
+/** What a lookup has knownProjects. */
+interface LookupResult<Project> {
   readonly project: Project | null;
   readonly fingerprint: string | undefined;
-  readonly askedAt: number;
+  readonly startedAt: number;
   /** Its place among all lookups, by their start. */
-  readonly order: number;
+  readonly sequence: number;
 }
 
-const CALLER = 'createProjectResolver';
+const FACTORY_NAME = 'createProjectResolver';
 
 /** How long "no such project" is kept at most, and how long a job that has not ended is joined. */
 const BRIEF_MS = 5000;
@@ -54,10 +54,10 @@ const UNKNOWN_KEYS = {
 
 /** How many such keys are looked up at once. It grows while a queue of them turns out real, as on a cold start. */
 const [FEWEST_LOOKUPS, MOST_LOOKUPS] = [4, 64];
-const MAX_WAITING = 10_000;
+const MAX_QUEUE_LENGTH = 10_000;
 
 const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>, unknown>>(
-  CALLER,
+  FACTORY_NAME,
   {
     findProject: option.hook,
     buildProject: option.hook,
@@ -79,14 +79,18 @@ export function createProjectResolver<Row extends object, Project extends { proj
   } = checkOptions(options) as typeof options;
   const briefMs = Math.min(ttlMs, BRIEF_MS);
   const bounds = { maxSize: cacheSize, sizeCalculation: () => 1 };
-  const found = new LRUCache<string, Finding<Project>>(bounds);
-  const missed = new LRUCache<string, Finding<Project>>(UNKNOWN_KEYS);
+  const knownProjects = new LRUCache<string, LookupResult<Project>>(bounds);
+  const unknownKeys = new LRUCache<string, LookupResult<Project>>(UNKNOWN_KEYS);
   /** By fingerprint, so that a project's id and its domains share one verifier. */
   const built = new LRUCache<string, Project>(bounds);
   // With no time to keep a row, requests that come together still share a lookup.
-  const lookups = new Jobs<Project | null>(briefMs || 1000);
-  const builds = new Jobs<Project>(BRIEF_MS);
-  const gate = new Gate(FEWEST_LOOKUPS, MAX_WAITING, 'lookups of unknown projects are running');
+  const lookups = new SingleFlight<Project | null>(briefMs || 1000);
+  const builds = new SingleFlight<Project>(BRIEF_MS);
+  const limiter = new ConcurrencyLimiter(
+    FEWEST_LOOKUPS,
+    MAX_QUEUE_LENGTH,
+    'lookups of unknown projects are running',
+  );
   const warnings = new Warnings();
   let lookupCount = 0;
   let clearedAfter = 0;
@@ -100,16 +104,16 @@ export function createProjectResolver<Row extends object, Project extends { proj
   async function projectOf(
     row: Row,
     fingerprint: string | undefined,
-    former?: Finding<Project>,
+    previous?: LookupResult<Project>,
   ): Promise<Project> {
     if (fingerprint === undefined) {
-      warnOfOpaqueRow(warnings);
+      warnAboutOpaqueRow(warnings);
       return build(row);
     }
-    const same = fingerprint === former?.fingerprint ? former.project : built.get(fingerprint);
+    const same = fingerprint === previous?.fingerprint ? previous.project : built.get(fingerprint);
     return (
       same ??
-      builds.share(fingerprint, async () => {
+      builds.run(fingerprint, async () => {
         const project = await build(row);
         built.set(fingerprint, project);
         return project;
@@ -118,39 +122,45 @@ export function createProjectResolver<Row extends object, Project extends { proj
   }
 
   async function lookUp(key: ProjectKey, name: string): Promise<Project | null> {
-    const [askedAt, order] = [Date.now(), (lookupCount += 1)];
+    const [startedAt, sequence] = [Date.now(), (lookupCount += 1)];
     const row = (await findProject({ ...key })) ?? null;
     const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
-    const project = row && (await projectOf(row, fingerprint, found.peek(name)));
+    const project = row && (await projectOf(row, fingerprint, knownProjects.peek(name)));
 
     // A store may match other spellings of an id. The router refuses those, so they are junk.
     const isReal = !!project && (key.projectId === undefined || key.projectId === project.projectId);
-    const former = found.peek(name) ?? missed.peek(name);
-    if (order <= Math.max(clearedAfter, former?.order ?? 0)) return project;
+    const previous = knownProjects.peek(name) ?? unknownKeys.peek(name);
+    if (sequence <= Math.max(clearedAfter, previous?.sequence ?? 0)) return project;
 
-    if (former?.fingerprint && former.fingerprint !== fingerprint) built.delete(former.fingerprint);
-    for (const kept of [found, missed]) kept.delete(name);
-    if (isReal || !project) (isReal ? found : missed).set(name, { project, fingerprint, askedAt, order });
+    if (previous?.fingerprint && previous.fingerprint !== fingerprint) built.delete(previous.fingerprint);
+    for (const kept of [knownProjects, unknownKeys]) kept.delete(name);
+    if (isReal || !project)
+      (isReal ? knownProjects : unknownKeys).set(name, { project, fingerprint, startedAt, sequence });
     return project;
   }
 
   async function resolve(query: ProjectKey): Promise<Project | null> {
-    if (!isPossibleKey(query)) return null;
-    const last = found.get(nameOf(query)) ?? missed.get(nameOf(query));
-    if (last && last.order > clearedAfter && isWithin(last.askedAt, last.project ? ttlMs : briefMs))
+    if (!isValidKey(query)) return null;
+    const last = knownProjects.get(cacheKeyOf(query)) ?? unknownKeys.get(cacheKeyOf(query));
+    if (last && last.sequence > clearedAfter && isWithin(last.startedAt, last.project ? ttlMs : briefMs))
       return last.project;
 
     // Text that was cut from a header keeps the whole of that alive. A copy does not.
     const key = structuredClone({ projectId: query.projectId, hostname: query.hostname });
-    const name = nameOf(key);
+    const name = cacheKeyOf(key);
     // A known project's refresh never waits behind junk.
-    if (last?.project) return lookups.share(name, () => lookUp(key, name));
+    if (last?.project) return lookups.run(name, () => lookUp(key, name));
     const probe = (): Promise<Project | null> =>
       lookUp(key, name).finally(() => {
-        gate.limit =
-          found.has(name) && gate.hasQueue ? Math.min(gate.limit + 1, MOST_LOOKUPS) : FEWEST_LOOKUPS;
+        limiter.limit =
+          knownProjects.has(name) && limiter.hasQueue
+            ? Math.min(limiter.limit + 1, MOST_LOOKUPS)
+            : FEWEST_LOOKUPS;
       });
-    return lookups.join(name) ?? gate.run(callerOf(query, 10_000), () => lookups.share(name, probe), name);
+    return (
+      lookups.join(name) ??
+      limiter.run(requestDeadlineOf(query, 10_000), () => lookups.run(name, probe), name)
+    );
   }
 
   function clear(): void {
@@ -158,7 +168,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
     lookups.clear();
   }
 
-  return setMark(Object.assign(resolve, { clear }), 'madeBy', CALLER);
+  return setBrand(Object.assign(resolve, { clear }), 'madeBy', FACTORY_NAME);
 }
 
-setMark(createProjectResolver, 'factory', CALLER);
+setBrand(createProjectResolver, 'factory', FACTORY_NAME);

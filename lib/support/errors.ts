@@ -1,4 +1,4 @@
-import { setMark } from './marks';
+import { setBrand } from './brands';
 
 /**
  * The token is not acceptable. The router answers 401 `invalid_token`, and passes the reason to `onResult` only.
@@ -35,5 +35,5 @@ export class UnavailableError extends Error {
 }
 
 // Not enumerable, and not part of the classes' types.
-setMark(InvalidTokenError.prototype, 'failure', 'invalid_token');
-setMark(UnavailableError.prototype, 'failure', 'temporarily_unavailable');
+setBrand(InvalidTokenError.prototype, 'failure', 'invalid_token');
+setBrand(UnavailableError.prototype, 'failure', 'temporarily_unavailable');

@@ -1,4 +1,4 @@
-import { markOf, setMark } from './marks';
+import { brandOf, setBrand } from './brands';
 import { typeOf } from './quote';
 
 /** The ways in which a request can fail. `http/answers.ts` gives each its status and wording. */
@@ -19,13 +19,13 @@ export type FailureKind =
 export class Failure extends Error {
   constructor(kind: FailureKind, reason: string) {
     super(reason);
-    setMark(this, 'failure', kind);
+    setBrand(this, 'failure', kind);
   }
 }
 
 /** The kind of one of our own errors, from any copy of the package. A stranger's has none, whatever its `code`. */
 export function failureKindOf(thrown: unknown): FailureKind | undefined {
-  return markOf(thrown, 'failure') as FailureKind | undefined;
+  return brandOf(thrown, 'failure') as FailureKind | undefined;
 }
 
 /** The failure for a hook that returned something it may not. */

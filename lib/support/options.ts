@@ -1,11 +1,11 @@
-import { markOf, setMark } from './marks';
+import { brandOf, setBrand } from './brands';
 import type { OptionRule } from './option-rules';
 import { isObject, isOneOf, type JsonObject } from './types';
 import { Warnings } from './warnings';
 
 /** The error for an option that is wrong. It never shows the value, which may be a secret, so from a hook it can be the reason. */
-export function optionError(caller: string, name: string, problem: string): TypeError {
-  return setMark(new TypeError(`${caller}: option "${name}" ${problem}`), 'failure', 'server_error');
+export function optionError(factoryName: string, name: string, problem: string): TypeError {
+  return setBrand(new TypeError(`${factoryName}: option "${name}" ${problem}`), 'failure', 'server_error');
 }
 
 const suspectOptions = new Warnings();
@@ -14,39 +14,39 @@ const suspectOptions = new Warnings();
  * Tells of an option that is allowed, and is most likely a mistake. Once a process, since factories may run for each project.
  * It returns the same as a note, to add to the reasons that the mistake would cause.
  */
-export function warnOfOption(caller: string, name: string, problem: string, fix: string): string {
-  const message = `${caller}: option "${name}" ${problem}. ${fix}`;
+export function warnAboutOption(factoryName: string, name: string, problem: string, fix: string): string {
+  const message = `${factoryName}: option "${name}" ${problem}. ${fix}`;
   suspectOptions.emit('USERINFO_SUSPECT_OPTION', message, message);
   return ` (option "${name}" ${problem})`;
 }
 
 /** Makes a factory's check of its options, which returns a plain copy of those that have a value. */
 export function optionChecker<Options>(
-  caller: string,
+  factoryName: string,
   rules: Record<keyof Options, OptionRule>,
   required: readonly (keyof Options)[] = [],
 ): (options: unknown) => Options {
   const known = new Map(Object.entries<OptionRule>(rules));
 
   return (options) => {
-    if (!isObject(options)) throw new TypeError(`${caller}: expected an object of options`);
+    if (!isObject(options)) throw new TypeError(`${factoryName}: expected an object of options`);
     // A misspelt option is often why a required one is missing, so it is named first.
     for (const name in options) {
       if (!known.has(name))
-        throw optionError(caller, name, `is unknown. The options are ${[...known.keys()].join(', ')}`);
+        throw optionError(factoryName, name, `is unknown. The options are ${[...known.keys()].join(', ')}`);
     }
     // By name: a spread would drop an inherited `isActive` or `audience`, and so switch its check off.
     const copy: JsonObject = {};
     for (const [name, { takes, accepts }] of known) {
       const value = options[name];
       if (value === undefined) {
-        if (isOneOf(required, name)) throw optionError(caller, name, `is required, and takes ${takes}`);
+        if (isOneOf(required, name)) throw optionError(factoryName, name, `is required, and takes ${takes}`);
         continue;
       }
-      if (!accepts(value)) throw optionError(caller, name, `takes ${takes}`);
-      const factory = markOf(value, 'factory');
+      if (!accepts(value)) throw optionError(factoryName, name, `takes ${takes}`);
+      const factory = brandOf(value, 'factory');
       if (factory)
-        throw optionError(caller, name, `is ${factory} itself. Call that, and pass what it returns`);
+        throw optionError(factoryName, name, `is ${factory} itself. Call that, and pass what it returns`);
       copy[name] = value;
     }
     return copy as Options;

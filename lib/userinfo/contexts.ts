@@ -1,5 +1,5 @@
-import { CALLER } from '../support/gate';
-import type { Trace } from '../support/trace';
+import { REQUEST_DEADLINE } from '../support/concurrency-limiter';
+import type { RequestState } from '../support/request-state';
 import type { Context } from './hooks';
 
 /** What a hook is told. It is a class so that `signal` is made only for a hook that reads it. */
@@ -7,25 +7,29 @@ class HookContext<Req> implements Context<Req> {
   readonly req: Req;
   readonly requestId: string;
   readonly projectId: string | undefined;
-  readonly #trace: Trace;
+  readonly #state: RequestState;
 
-  constructor({ req, requestId, projectId }: Context<Req>, trace: Trace) {
+  constructor({ req, requestId, projectId }: Context<Req>, state: RequestState) {
     this.req = req;
     this.requestId = requestId;
     this.projectId = projectId;
-    this.#trace = trace;
+    this.#state = state;
   }
 
   get signal(): AbortSignal {
-    return this.#trace.signal;
+    return this.#state.signal;
   }
 
-  get [CALLER](): Trace {
-    return this.#trace;
+  get [REQUEST_DEADLINE](): RequestState {
+    return this.#state;
   }
 }
 
 /** A hook's context, with the members that only later hooks get. */
-export function contextOf<Req, More>(request: Context<Req>, trace: Trace, more?: More): Context<Req> & More {
-  return Object.assign(new HookContext(request, trace), more);
+export function contextOf<Req, More>(
+  request: Context<Req>,
+  state: RequestState,
+  more?: More,
+): Context<Req> & More {
+  return Object.assign(new HookContext(request, state), more);
 }

@@ -1,5 +1,5 @@
-import { warnOfAddress, warnOfRecord } from '../advice/records';
-import { warnOfUnreadClient } from '../advice/tokens';
+import { warnAboutAddress, warnAboutRecord } from '../advice/records';
+import { warnAboutUnreadClient } from '../advice/tokens';
 import { type Binding, checkBinding, type Credentials } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
@@ -8,16 +8,16 @@ import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
-import { markOf } from '../support/marks';
+import { brandOf } from '../support/brands';
 import { typeOf } from '../support/quote';
-import type { Trace } from '../support/trace';
+import type { RequestState } from '../support/request-state';
 import type { Warnings } from '../support/warnings';
 import { contextOf } from './contexts';
 import type { Context } from './hooks';
 import { readPayload } from './payload';
 import type { Project } from './project';
 import { checkRecord } from './records';
-import { checkScopes } from './required-scopes';
+import { checkRequiredScopes } from './required-scopes';
 
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
@@ -28,61 +28,61 @@ export async function getUserInfo<Req>(
   { binding, warnings }: { binding: Binding<Req>; warnings: Warnings },
   credentials: Credentials,
   request: Context<Req>,
-  trace: Trace,
+  state: RequestState,
 ): Promise<Claims | string> {
-  const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, gates } = project;
+  const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, limiters } = project;
 
   // 1. Verify the token. Our own verifiers bound their work themselves.
-  trace.enter('verifyToken');
-  const verify = (): unknown => verifyToken(credentials.token, contextOf(request, trace));
-  const verified = await (markOf(verifyToken, 'madeBy') ? verify() : gates.verifier.run(trace, verify));
+  state.enter('verifyToken');
+  const verify = (): unknown => verifyToken(credentials.token, contextOf(request, state));
+  const verified = await (brandOf(verifyToken, 'madeBy') ? verify() : limiters.verifier.run(state, verify));
   const { sub, scopes, clientId, payload } = readPayload(verified);
-  trace.sub = sub;
-  trace.clientId = clientId;
+  state.sub = sub;
+  state.clientId = clientId;
   if (!clientId && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))
-    warnOfUnreadClient(warnings, payload);
+    warnAboutUnreadClient(warnings, payload);
 
   // 2. If it is bound, its sender must prove it.
-  const spendProof = await checkBinding(binding, credentials, payload, request.req, trace);
+  const markProofUsed = await checkBinding(binding, credentials, payload, request.req, state);
 
   // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
-  checkScopes(scopes, project.requiredScopes);
+  checkRequiredScopes(scopes, project.requiredScopes);
   const token = { sub, scopes: [...scopes], clientId, payload };
-  const context = contextOf(request, trace, { token });
+  const context = contextOf(request, state, { token });
 
   // The rest is work for the project's store, so it waits its turn.
-  return await gates.hooks.run(trace, async () => {
+  return await limiters.hooks.run(state, async () => {
     // 4. It must still be active. Only then may its proof take room in the replay store.
     if (isActive) {
-      trace.enter('isActive');
+      state.enter('isActive');
       checkActive(await isActive(token, context));
     }
-    if (spendProof) await spendProof(JSON.stringify([payload.iss ?? request.projectId, sub]));
+    if (markProofUsed) await markProofUsed(JSON.stringify([payload.iss ?? request.projectId, sub]));
 
     // 5. Choose the claims.
-    let singles: readonly string[] | undefined;
+    let individualClaims: readonly string[] | undefined;
     if (requestedClaims) {
-      trace.enter('requestedClaims');
-      singles = readClaimNames(await requestedClaims(token, context));
+      state.enter('requestedClaims');
+      individualClaims = readClaimNames(await requestedClaims(token, context));
     }
-    const rules = selectRules(project.table, scopes, singles);
+    const rules = selectRules(project.table, scopes, individualClaims);
 
     // 6. Find the user, and release those claims.
-    trace.enter('findUser');
+    state.enter('findUser');
     const user = await findUser(
       sub,
-      contextOf(request, trace, { token, claims: rules.map(({ name }) => name) }),
+      contextOf(request, state, { token, claims: rules.map(({ name }) => name) }),
     );
     if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
-    const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, trace);
+    const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, state);
 
     // 7. Give them the form that this client expects.
     if (mapSubject) {
-      trace.enter('mapSubject');
+      state.enter('mapSubject');
       claims.sub = readSubject(await mapSubject(token, context));
     }
     if (!jwtResponse) return claims;
-    trace.enter('jwtResponse');
+    state.enter('jwtResponse');
     return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
   });
 }
@@ -106,14 +106,14 @@ function readClaims(
   user: Fields,
   rules: readonly ClaimRule[],
   warnings: Warnings,
-  trace: Trace,
+  state: RequestState,
 ): Claims {
-  trace.enter("a getter of findUser's record, or a function in fields,");
+  state.enter("a getter of findUser's record, or a function in fields,");
   const claims = releaseClaims(sub, user, rules, {
-    onInvalid: (name, reason) => trace.invalidClaims.push({ name, reason }),
-    onAddress: (address) => warnOfAddress(warnings, table, address),
+    onInvalid: (name, reason) => state.invalidClaims.push({ name, reason }),
+    onAddress: (address) => warnAboutAddress(warnings, table, address),
   });
-  warnOfRecord(warnings, table, user, rules, claims);
+  warnAboutRecord(warnings, table, user, rules, claims);
   return claims;
 }
 

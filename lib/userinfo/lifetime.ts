@@ -1,7 +1,7 @@
 // Checking a token's lifetime is its verifier's job. This is a net under that, for a payload that says it is over.
 import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
-import { hasHappened } from '../claims/flags';
-import { isEmpty, onlyItem } from '../claims/values';
+import { isTrueOrPast } from '../claims/flags';
+import { isEmpty, unwrapSingleItem } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { ROUTER_TOLERANCE_SECONDS, TOLERANCE, type TokenPayload, toSeconds } from '../verifiers/token-checks';
 
@@ -10,7 +10,7 @@ const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_tok
 const REVOCATIONS = ['revoked', 'isRevoked', 'is_revoked', 'revokedAt', 'revoked_at'];
 
 /** Refuses a payload that is surely expired, not yet valid or revoked. */
-export function checkNotOver(payload: TokenPayload & { [TOLERANCE]?: number }): void {
+export function checkNotExpiredOrRevoked(payload: TokenPayload & { [TOLERANCE]?: number }): void {
   const now = Date.now() / 1000;
   const { exp, nbf, [TOLERANCE]: tolerance = ROUTER_TOLERANCE_SECONDS } = payload;
 
@@ -24,7 +24,7 @@ export function checkNotOver(payload: TokenPayload & { [TOLERANCE]?: number }): 
   if (typeof nbf === 'number' && toSeconds(nbf) - now > tolerance)
     throw new InvalidTokenError(`not valid for another ${Math.ceil(toSeconds(nbf) - now)} s (nbf)`);
 
-  const revocation = REVOCATIONS.find((member) => hasHappened(payload[member], now));
+  const revocation = REVOCATIONS.find((member) => isTrueOrPast(payload[member], now));
   if (revocation) throw new InvalidTokenError(`the token is revoked (${revocation})`);
 }
 
@@ -36,7 +36,7 @@ function checkEnd(member: string, end: number, now: number, tolerance = 0): void
 
 /** The latest time that an expiry can mean, in seconds: `Infinity` if there is none, and `NaN` if it cannot be read. */
 function endOf(stored: unknown): number {
-  const value = onlyItem(stored);
+  const value = unwrapSingleItem(stored);
   if (isNone(value)) return Infinity;
   const number = numberOf(value);
   return number === undefined ? secondsOfDate(value, 'latest') : toSeconds(number);

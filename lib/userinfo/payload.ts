@@ -1,4 +1,4 @@
-import { hintOnPayload } from '../advice/tokens';
+import { hintAboutPayload } from '../advice/tokens';
 import { splitScopes } from '../claims/scopes';
 import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
@@ -7,7 +7,7 @@ import { typeOf } from '../support/quote';
 import { isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkTokenKind } from '../verifiers/token-kind';
-import { checkNotOver } from './lifetime';
+import { checkNotExpiredOrRevoked } from './lifetime';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -53,13 +53,13 @@ export function readPayload(payload: unknown): AccessToken {
       `active is not true${payload.active === false ? '' : `, but ${typeOf(payload.active)}`}`,
     );
   checkTokenKind(payload);
-  checkNotOver(payload);
+  checkNotExpiredOrRevoked(payload);
 
   const sub = readText(payload.sub);
   const scopes = scope ?? scp;
   if (sub === undefined || !scopes) {
     const lack = sub === undefined ? 'the token has no sub' : 'the token has no scope or scp';
-    throw new InvalidTokenError(lack + hintOnPayload(payload));
+    throw new InvalidTokenError(lack + hintAboutPayload(payload));
   }
   if (isClient(sub, clientId, payload.aud)) {
     throw new InvalidTokenError(

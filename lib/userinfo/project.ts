@@ -1,24 +1,24 @@
 import { type ClaimTable, compileTable } from '../claims/table';
-import { Gate } from '../support/gate';
+import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import { isListOf, matching, option } from '../support/option-rules';
 import { optionChecker } from '../support/options';
 import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
 
 /** What bounds a project's work. */
-export interface Gates {
-  readonly verifier: Gate;
-  readonly hooks: Gate;
+export interface Limiters {
+  readonly verifier: ConcurrencyLimiter;
+  readonly hooks: ConcurrencyLimiter;
 }
 
 /** A project's options, checked and turned into values. */
 export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields' | 'maxConcurrent'> {
   readonly table: ClaimTable;
   readonly requiredScopes: readonly string[];
-  gates: Gates;
+  limiters: Limiters;
 }
 
-const MAX_WAITING = 2048;
+const MAX_QUEUE_LENGTH = 2048;
 
 /** RFC 6749 3.3. It is safe in a challenge. */
 const isScopeName = matching(/^[!#-[\]-~]+$/);
@@ -41,20 +41,24 @@ export const PROJECT_OPTIONS = {
   maxConcurrent: option.limit,
 };
 
-/** Makes the function that checks a project's options. `caller` is named in its errors. */
-export function projectCompiler<Req>(caller: string): (options: unknown) => Project<Req> {
-  const check = optionChecker<ProjectHooks<Req>>(caller, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
+/** Makes the function that checks a project's options. `factoryName` is named in its errors. */
+export function projectCompiler<Req>(factoryName: string): (options: unknown) => Project<Req> {
+  const check = optionChecker<ProjectHooks<Req>>(factoryName, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
   return (input) => {
     const { scopes, fields, requiredScopes = ['openid'], maxConcurrent = 512, ...hooks } = check(input);
-    const table = compileTable(scopes, fields, caller);
-    return { ...hooks, table, requiredScopes: [...requiredScopes], gates: createGates(maxConcurrent) };
+    const table = compileTable(scopes, fields, factoryName);
+    return { ...hooks, table, requiredScopes: [...requiredScopes], limiters: createLimiters(maxConcurrent) };
   };
 }
 
-/** Makes a project's gates. */
-export function createGates(limit: number): Gates {
+/** Makes a project's limiters. */
+export function createLimiters(limit: number): Limiters {
   return {
-    verifier: new Gate(limit, MAX_WAITING, 'requests are in verifyToken (maxConcurrent)'),
-    hooks: new Gate(limit, MAX_WAITING, 'requests are in findUser and the other hooks (maxConcurrent)'),
+    verifier: new ConcurrencyLimiter(limit, MAX_QUEUE_LENGTH, 'requests are in verifyToken (maxConcurrent)'),
+    hooks: new ConcurrencyLimiter(
+      limit,
+      MAX_QUEUE_LENGTH,
+      'requests are in findUser and the other hooks (maxConcurrent)',
+    ),
   };
 }

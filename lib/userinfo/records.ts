@@ -79,18 +79,18 @@ const USER_FIELDS = [...new Set(['email', 'id', ...Object.values(COMMON_FIELDS).
 /** Refuses what a lookup returned unless it is one record. */
 export function checkRecord(hook: string, value: unknown): Fields {
   if (!isObject(value)) throw badReturn(hook, value, 'one record, such as rows[0], or null');
-  const mistake = mistakeIn(value);
+  const mistake = describeNonRecord(value);
   if (mistake) throw new Failure('server_error', `${hook} returned ${mistake}`);
   return value;
 }
 
-function mistakeIn(value: Fields): string | undefined {
+function describeNonRecord(value: Fields): string | undefined {
   // A plain object, as most rows are, is none of the classes.
-  const mistake = Object.getPrototypeOf(value) === Object.prototype ? undefined : mistakeInInstance(value);
-  return mistake ?? (USER_FIELDS.some((name) => name in value) ? undefined : mistakeInWrapper(value));
+  const mistake = Object.getPrototypeOf(value) === Object.prototype ? undefined : describeInstance(value);
+  return mistake ?? (USER_FIELDS.some((name) => name in value) ? undefined : describeWrapper(value));
 }
 
-function mistakeInInstance(value: Fields): string | undefined {
+function describeInstance(value: Fields): string | undefined {
   const kind = kindOf(value);
   if (value instanceof Error || kind === 'Error')
     return 'an Error; throw it, or return null for a missing record';
@@ -100,7 +100,7 @@ function mistakeInInstance(value: Fields): string | undefined {
   return BY_METHODS.find(([first, second]) => isMethod(first) && isMethod(second))?.[2];
 }
 
-function mistakeInWrapper(value: Fields): string | undefined {
+function describeWrapper(value: Fields): string | undefined {
   const has = (name: string): boolean => name in value;
   if (Array.isArray(peek(value, 'rows')) && BESIDE_ROWS.some(has)) return DRIVER_RESULT;
   const isOutcome = [has('data'), has('error') || has('errors'), has('success')].filter(Boolean).length > 1;

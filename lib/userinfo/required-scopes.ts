@@ -1,4 +1,4 @@
-import { hintOnMissingScope } from '../advice/tokens';
+import { hintAboutMissingScope } from '../advice/tokens';
 import { Failure } from '../support/failure';
 
 /** A token that lacks a required scope. It carries the whole list, for the answer. */
@@ -12,11 +12,11 @@ export class InsufficientScope extends Failure {
 }
 
 /** Refuses a grant that lacks a required scope. */
-export function checkScopes(granted: readonly string[], required: readonly string[]): void {
+export function checkRequiredScopes(granted: readonly string[], required: readonly string[]): void {
   const missing = required.find((scope) => !granted.includes(scope));
   if (missing === undefined) return;
   throw new InsufficientScope(
     required,
-    `the token lacks the scope ${missing}${hintOnMissingScope(granted, missing)}`,
+    `the token lacks the scope ${missing}${hintAboutMissingScope(granted, missing)}`,
   );
 }

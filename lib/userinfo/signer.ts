@@ -2,7 +2,7 @@ import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { Failure } from '../support/failure';
-import { setMark } from '../support/marks';
+import { setBrand } from '../support/brands';
 import { option } from '../support/option-rules';
 import { optionChecker } from '../support/options';
 
@@ -15,13 +15,14 @@ export interface JwtSignerOptions extends SigningOptions {
 /** A `jwtResponse` that signs for the token's client. */
 export type JwtSigner = (claims: Claims, context: { token: { clientId: string | undefined } }) => string;
 
-const CALLER = 'createJwtSigner';
+const FACTORY_NAME = 'createJwtSigner';
 const LIFETIME_SECONDS = 300;
 
-const checkOptions = optionChecker<JwtSignerOptions>(CALLER, { issuer: option.text, ...SIGNING_OPTIONS }, [
-  'issuer',
-  'privateKey',
-]);
+const checkOptions = optionChecker<JwtSignerOptions>(
+  FACTORY_NAME,
+  { issuer: option.text, ...SIGNING_OPTIONS },
+  ['issuer', 'privateKey'],
+);
 
 /**
  * Makes a `jwtResponse` that signs the claims with `iss`, `aud`, `iat` and `exp` (OpenID Connect Core 5.3.2).
@@ -32,7 +33,7 @@ const checkOptions = optionChecker<JwtSignerOptions>(CALLER, { issuer: option.te
  */
 export function createJwtSigner(options: JwtSignerOptions): JwtSigner {
   const { issuer, ...signing } = checkOptions(options);
-  const sign = jwsSigner(CALLER, signing);
+  const sign = jwsSigner(FACTORY_NAME, signing);
 
   return (claims, { token: { clientId } }) => {
     if (clientId === undefined)
@@ -42,4 +43,4 @@ export function createJwtSigner(options: JwtSignerOptions): JwtSigner {
   };
 }
 
-setMark(createJwtSigner, 'factory', CALLER);
+setBrand(createJwtSigner, 'factory', FACTORY_NAME);

@@ -5,19 +5,19 @@ import { isObject } from '../support/types';
 import { fetchJson, isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** Where an issuer introspects. */
-export interface Endpoint {
+export interface IntrospectionEndpoint {
   find(): Promise<string>;
   /** Call when it has failed, since it may have moved. */
-  doubt(): void;
+  invalidate(): void;
 }
 
 const REDISCOVERY_COOLDOWN_MS = 5000;
 
 /** Discovers the introspection endpoint when it is first needed, and again when in doubt. The last one found is the fallback. */
-export function discoverEndpoint(issuer: string, options: RemoteOptions): Endpoint {
+export function discoverEndpoint(issuer: string, options: RemoteOptions): IntrospectionEndpoint {
   let found: string | undefined;
   let latest: Promise<string> | undefined;
-  let doubtedAt = -Infinity;
+  let invalidatedAt = -Infinity;
 
   async function ask(): Promise<string> {
     try {
@@ -31,9 +31,9 @@ export function discoverEndpoint(issuer: string, options: RemoteOptions): Endpoi
 
   return {
     find: () => (latest ??= ask()),
-    doubt() {
-      if (isWithin(doubtedAt, REDISCOVERY_COOLDOWN_MS)) return;
-      doubtedAt = Date.now();
+    invalidate() {
+      if (isWithin(invalidatedAt, REDISCOVERY_COOLDOWN_MS)) return;
+      invalidatedAt = Date.now();
       latest = undefined;
     },
   };

@@ -3,8 +3,8 @@ import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
 import { isObject } from '../support/types';
-import { discoverEndpoint, type Endpoint } from './discovery';
-import { noteOnSecret } from './reasons';
+import { discoverEndpoint, type IntrospectionEndpoint } from './discovery';
+import { hintAboutSecret } from './reasons';
 import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -44,14 +44,14 @@ type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
 /** The options, checked and turned into values. */
 export interface Introspection {
   readonly options: AnyOptions;
-  readonly endpoint: Endpoint;
+  readonly endpoint: IntrospectionEndpoint;
   /** The request that asks an endpoint about a token. */
   readonly formFor: (token: string, endpoint: string) => FormPost;
   /** What to look at when the issuer refuses our credentials. */
   readonly advice: string;
 }
 
-const CALLER = 'createIntrospectionVerifier';
+const FACTORY_NAME = 'createIntrospectionVerifier';
 const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 const ASSERTION_SECONDS = 60;
 
@@ -60,13 +60,13 @@ const KEY_OPTIONS = {
   assertion: { takes: 'an object such as { audience, typ }', accepts: isObject },
 };
 
-const checkAssertion = optionChecker<{ audience?: string; typ?: string }>(`${CALLER}, in assertion`, {
+const checkAssertion = optionChecker<{ audience?: string; typ?: string }>(`${FACTORY_NAME}, in assertion`, {
   audience: option.text,
   typ: option.text,
 });
 
 const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, unknown>>(
-  CALLER,
+  FACTORY_NAME,
   {
     endpoint: option.text,
     issuer: option.text,
@@ -92,10 +92,11 @@ export function compileIntrospection(input: unknown): Introspection {
 
 function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection, 'formFor' | 'advice'> {
   const stray = Object.keys(KEY_OPTIONS).find((name) => name in options);
-  if (stray) throw optionError(CALLER, stray, "needs authMethod: 'private_key_jwt'");
+  if (stray) throw optionError(FACTORY_NAME, stray, "needs authMethod: 'private_key_jwt'");
   const { clientId, clientSecret, authMethod } = options;
-  if (!clientSecret) throw optionError(CALLER, 'clientSecret', `is required, and takes ${option.text.takes}`);
-  const advice = `clientId, clientSecret and authMethod${noteOnSecret(CALLER, 'clientSecret', clientSecret)}`;
+  if (!clientSecret)
+    throw optionError(FACTORY_NAME, 'clientSecret', `is required, and takes ${option.text.takes}`);
+  const advice = `clientId, clientSecret and authMethod${hintAboutSecret(FACTORY_NAME, 'clientSecret', clientSecret)}`;
   if (authMethod === 'client_secret_post') {
     return {
       advice,
@@ -117,10 +118,10 @@ function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection
 function keyClient(options: PrivateKeyIntrospectionOptions): Pick<Introspection, 'formFor' | 'advice'> {
   const { clientId, issuer } = options;
   if ('clientSecret' in options)
-    throw optionError(CALLER, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
+    throw optionError(FACTORY_NAME, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
   // The issuer's name where we have it: another server's metadata could name this one's endpoint.
   const { audience = issuer, typ } = checkAssertion(options.assertion ?? {});
-  const sign = jwsSigner(CALLER, options, typ);
+  const sign = jwsSigner(FACTORY_NAME, options, typ);
   return {
     advice: "clientId, privateKey, keyId and algorithm, and the assertion's audience and typ (assertion)",
     formFor(token, endpoint) {
@@ -149,13 +150,14 @@ function formPost(token: string, fields: Record<string, string>, headers?: Recor
   };
 }
 
-function endpointOf(options: AnyOptions): Endpoint {
+function endpointOf(options: AnyOptions): IntrospectionEndpoint {
   const { endpoint, issuer } = options;
   if (endpoint !== undefined) {
-    checkUrlOption(CALLER, 'endpoint', endpoint, options);
-    return { find: () => Promise.resolve(endpoint), doubt: () => undefined };
+    checkUrlOption(FACTORY_NAME, 'endpoint', endpoint, options);
+    return { find: () => Promise.resolve(endpoint), invalidate: () => undefined };
   }
-  if (issuer === undefined) throw optionError(CALLER, 'endpoint', 'or "issuer" is required, and takes a URL');
-  checkUrlOption(CALLER, 'issuer', issuer, options, ', unless endpoint is given');
+  if (issuer === undefined)
+    throw optionError(FACTORY_NAME, 'endpoint', 'or "issuer" is required, and takes a URL');
+  checkUrlOption(FACTORY_NAME, 'issuer', issuer, options, ', unless endpoint is given');
   return discoverEndpoint(issuer, options);
 }

@@ -1,8 +1,8 @@
 import { isWithin } from '../support/clock';
 import { InvalidTokenError, UnavailableError } from '../support/errors';
-import { callerOf, Gate } from '../support/gate';
-import { Jobs } from '../support/jobs';
-import { setMark } from '../support/marks';
+import { requestDeadlineOf, ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { SingleFlight } from '../support/single-flight';
+import { setBrand } from '../support/brands';
 import { toList } from '../support/options';
 import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
@@ -12,7 +12,7 @@ import {
   type IntrospectionVerifierOptions,
   type PrivateKeyIntrospectionOptions,
 } from './introspection-options';
-import { DEFAULT_TIMEOUT_MS, fetchJson, type Reply, showUrl, unusableReply } from './remote';
+import { DEFAULT_TIMEOUT_MS, fetchJson, type IssuerReply, showUrl, unusableReply } from './remote';
 import { DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
   checkAudience,
@@ -29,10 +29,10 @@ import { checkTokenKind } from './token-kind';
 /** A token that the server has just issued and calls active must pass when our clock is a little behind. */
 const NBF_TOLERANCE_SECONDS = 5;
 
-const MAX_WAITING = 4096;
+const MAX_QUEUE_LENGTH = 4096;
 
 /** Stands for the token in a cached reply, since some issuers repeat it there. JSON holds no bare NUL. */
-const TOKEN_MARK = '\0';
+const TOKEN_PLACEHOLDER = '\0';
 
 const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_client'];
 
@@ -50,13 +50,13 @@ export function createIntrospectionVerifier(
   const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
   const cache = new TokenCache(DEFAULT_CACHE_SIZE);
-  const gate = new Gate(
+  const limiter = new ConcurrencyLimiter(
     maxConcurrent,
-    MAX_WAITING,
+    MAX_QUEUE_LENGTH,
     'calls to the issuer are running (maxConcurrent)',
     timeoutMs,
   );
-  const calls = new Jobs<string>(Infinity);
+  const calls = new SingleFlight<string>(Infinity);
   loadFetch();
 
   async function introspect(url: string, token: string, key: string): Promise<string> {
@@ -65,7 +65,7 @@ export function createIntrospectionVerifier(
     try {
       reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), advice);
     } catch (error) {
-      if (error instanceof UnavailableError) endpoint.doubt();
+      if (error instanceof UnavailableError) endpoint.invalidate();
       throw error;
     }
     const { iss = issuer, exp, nbf, token_type } = reply;
@@ -83,40 +83,40 @@ export function createIntrospectionVerifier(
     const payloadJson = JSON.stringify(reply);
     if (cacheTtlMs > 0) {
       // A copy, since pieces of the reply would keep the whole of it alive.
-      const marked = structuredClone(payloadJson.replaceAll(token, TOKEN_MARK));
+      const marked = structuredClone(payloadJson.replaceAll(token, TOKEN_PLACEHOLDER));
       cache.add(key, { payloadJson: marked, stamp: askedAt });
     }
     return payloadJson;
   }
 
-  function recall(token: string, key: string): TokenPayload | undefined {
+  function readCache(token: string, key: string): TokenPayload | undefined {
     const cached = cache.get(key);
     if (!cached || !isWithin(cached.stamp, cacheTtlMs)) return undefined;
-    const reply = JSON.parse(cached.payloadJson.split(TOKEN_MARK).join(token)) as TokenPayload;
+    const reply = JSON.parse(cached.payloadJson.split(TOKEN_PLACEHOLDER).join(token)) as TokenPayload;
     return typeof reply.exp === 'number' && toSeconds(reply.exp) <= Date.now() / 1000 ? undefined : reply;
   }
 
   const verifyToken: TokenVerifier = async (token, context) => {
     checkTokenSize(token);
     const key = cache.keyOf(token);
-    const recalled = recall(token, key);
-    if (recalled) return recalled;
+    const cachedReply = readCache(token, key);
+    if (cachedReply) return cachedReply;
 
-    const caller = callerOf(context, 2 * timeoutMs);
+    const request = requestDeadlineOf(context, 2 * timeoutMs);
     const url = await endpoint.find();
-    if (performance.now() >= caller.deadline)
+    if (performance.now() >= request.deadline)
       throw new UnavailableError('discovery ended after the deadline');
-    const call = (): Promise<string> => calls.share(key, () => introspect(url, token, key));
+    const call = (): Promise<string> => calls.run(key, () => introspect(url, token, key));
     // Each caller parses a copy that it is free to change.
-    return JSON.parse(await (calls.join(key) ?? gate.run(caller, call, key))) as TokenPayload;
+    return JSON.parse(await (calls.join(key) ?? limiter.run(request, call, key))) as TokenPayload;
   };
-  return setMark(verifyToken, 'madeBy', 'createIntrospectionVerifier');
+  return setBrand(verifyToken, 'madeBy', 'createIntrospectionVerifier');
 }
 
-setMark(createIntrospectionVerifier, 'factory', 'createIntrospectionVerifier');
+setBrand(createIntrospectionVerifier, 'factory', 'createIntrospectionVerifier');
 
 /** Tells the server's verdict on the token, which is the caller's fault, from its failures, which are not. */
-function activeReply(url: string, reply: Reply, advice: string): JsonObject {
+function activeReply(url: string, reply: IssuerReply, advice: string): JsonObject {
   const { status } = reply;
   const json = isObject(reply.json) ? reply.json : {};
   const { active, error } = json;

@@ -1,6 +1,13 @@
 // The one rule for a JWK, be it fetched or given.
 import type { KeyObject } from 'node:crypto';
-import { type Algorithm, algorithmsOf, flawOf, isNameOf, PUBLIC_MEMBERS, secretMemberOf } from '../jose/keys';
+import {
+  type Algorithm,
+  algorithmsOf,
+  problemWithKey,
+  isNameOf,
+  PUBLIC_MEMBERS,
+  secretMemberOf,
+} from '../jose/keys';
 import { quote } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
 
@@ -17,7 +24,7 @@ export interface VerificationKey {
 export interface SkippedKey {
   readonly kid: string | undefined;
   /** Completes the sentence "the key …". */
-  readonly flaw: string;
+  readonly problem: string;
 }
 
 /** An issuer's keys. The object stays the same for as long as its keys do. */
@@ -31,27 +38,27 @@ export interface Keys {
 let lastVersion = 0;
 
 /** The set of keys that came without a JWK around them. */
-export function bareKeys(keys: readonly KeyObject[]): Keys {
-  return sortKeys(keys.map((key) => judgeKey(key, {})));
+export function keysWithoutJwk(keys: readonly KeyObject[]): Keys {
+  return partitionKeys(keys.map((key) => validateKey(key, {})));
 }
 
 /** Judges a set's entries one by one, so that a bad one spoils nothing. */
-export function judgeJwks(
+export function validateJwks(
   entries: readonly unknown[],
   importKey: (jwk: JsonObject, index: number) => KeyObject | undefined,
 ): Keys {
-  return sortKeys(
+  return partitionKeys(
     entries.map((jwk, index) => {
       if (!isObject(jwk)) return skip({}, 'is not an object');
-      const flaw = flawInMembers(jwk);
-      if (flaw) return skip(jwk, flaw);
+      const problem = problemWithMembers(jwk);
+      if (problem) return skip(jwk, problem);
       const key = importKey(jwk, index);
-      return key ? judgeKey(key, jwk) : skip(jwk, 'is malformed, or on an unknown curve');
+      return key ? validateKey(key, jwk) : skip(jwk, 'is malformed, or on an unknown curve');
     }),
   );
 }
 
-function flawInMembers(jwk: JsonObject): string | undefined {
+function problemWithMembers(jwk: JsonObject): string | undefined {
   const { kty, use = 'sig', key_ops: operations = ['verify'] } = jwk;
   const notText = ['kid', 'alg'].find((name) => jwk[name] !== undefined && typeof jwk[name] !== 'string');
   if (notText) return `has a member ${notText} that is not text`;
@@ -65,28 +72,28 @@ function flawInMembers(jwk: JsonObject): string | undefined {
   return `lacks ${missing.reverse().join(' and ')}${'x5c' in jwk ? ', and x5c is not read' : ''}`;
 }
 
-function judgeKey(key: KeyObject, jwk: JsonObject): VerificationKey | SkippedKey {
+function validateKey(key: KeyObject, jwk: JsonObject): VerificationKey | SkippedKey {
   const { alg } = jwk;
   const fitting = algorithmsOf(key);
-  if (fitting.length === 0) return skip(jwk, flawOf(key));
+  if (fitting.length === 0) return skip(jwk, problemWithKey(key));
   const algorithms = alg === undefined ? fitting : fitting.filter((algorithm) => isNameOf(algorithm, alg));
   if (algorithms.length === 0) return skip(jwk, `has alg ${quote(alg)}, which it cannot verify`);
   return { kid: textOf(jwk.kid), algorithms, issuer: textOf(jwk.issuer), key };
 }
 
-function skip({ kid }: JsonObject, flaw: string): SkippedKey {
-  return { kid: textOf(kid), flaw };
+function skip({ kid }: JsonObject, problem: string): SkippedKey {
+  return { kid: textOf(kid), problem };
 }
 
 function textOf(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-function sortKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
+function partitionKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
   return {
     version: (lastVersion += 1),
     usable: keys.filter((key) => 'key' in key),
-    skipped: keys.filter((key) => 'flaw' in key),
+    skipped: keys.filter((key) => 'problem' in key),
   };
 }
 

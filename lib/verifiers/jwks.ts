@@ -2,8 +2,8 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/types';
-import { judgeJwks, type Keys } from './jwk';
-import { noteOnSkipped } from './reasons';
+import { validateJwks, type Keys } from './jwk';
+import { hintAboutSkipped } from './reasons';
 import { fetchJson, type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** Whether a value is a JWK Set. */
@@ -17,9 +17,9 @@ export async function fetchJwks(url: string, options: RemoteOptions): Promise<Ke
   if (reply.status !== 200 || !isJwks(reply.json)) throw unusableReply(url, reply, 'a key set');
 
   const imported = await importAll(reply.json.keys);
-  const keys = judgeJwks(reply.json.keys, (_jwk, index) => imported.get(String(index)));
+  const keys = validateJwks(reply.json.keys, (_jwk, index) => imported.get(String(index)));
   if (keys.usable.length > 0) return keys;
-  throw new UnavailableError(`${showUrl(url)} holds no usable signing key${noteOnSkipped(keys.skipped)}`);
+  throw new UnavailableError(`${showUrl(url)} holds no usable signing key${hintAboutSkipped(keys.skipped)}`);
 }
 
 /**

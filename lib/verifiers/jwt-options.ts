@@ -3,7 +3,7 @@ import { listOf, option, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/types';
 import type { KeySet } from './key-set';
-import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, noteOnKeySource } from './key-source';
+import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, hintAboutKeySource } from './key-source';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -34,10 +34,10 @@ export interface Issuer {
   readonly cacheSize: number;
   readonly keySet: KeySet;
   /** What looks wrong in the key source, as a note for the reasons that it would cause, or `''`. */
-  readonly note: string;
+  readonly hint: string;
 }
 
-const CALLER = 'createJwtVerifier';
+const FACTORY_NAME = 'createJwtVerifier';
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, ...HMAC_ALGORITHMS];
 
 const RULES = {
@@ -50,17 +50,17 @@ const RULES = {
   ...KEY_SOURCE_OPTIONS,
 };
 
-const checkOptions = optionChecker<JwtVerifierOptions>(CALLER, RULES, ['issuer', 'audience']);
+const checkOptions = optionChecker<JwtVerifierOptions>(FACTORY_NAME, RULES, ['issuer', 'audience']);
 
 /** Checks the options of one issuer or several, and files each issuer under its names. */
 export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
   const list: unknown[] = Array.isArray(options) ? options : [options];
-  if (list.length === 0) throw new TypeError(`${CALLER}: expected the options of at least one issuer`);
+  if (list.length === 0) throw new TypeError(`${FACTORY_NAME}: expected the options of at least one issuer`);
   const issuers = new Map<unknown, Issuer>();
   for (const issuer of list.map(compileIssuer)) {
     for (const name of new Set(issuer.names)) {
       if (issuers.has(name))
-        throw optionError(CALLER, 'issuer', `names "${name}" twice; an issuer has one key set`);
+        throw optionError(FACTORY_NAME, 'issuer', `names "${name}" twice; an issuer has one key set`);
       issuers.set(name, issuer);
     }
   }
@@ -74,14 +74,14 @@ export function mediaType(typ: string): string {
 
 function compileIssuer(input: unknown): Issuer {
   const options = checkOptions(input);
-  const note = noteOnKeySource(input as JsonObject, options);
+  const hint = hintAboutKeySource(input as JsonObject, options);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
   const algorithms = [...(options.algorithms ?? family)];
   if (!algorithms.every((algorithm) => isOneOf(family, algorithm))) {
     throw optionError(
-      CALLER,
+      FACTORY_NAME,
       'algorithms',
-      `takes only the HS family with "secret", and never without it${note}`,
+      `takes only the HS family with "secret", and never without it${hint}`,
     );
   }
   const names = toList(options.issuer);
@@ -92,7 +92,7 @@ function compileIssuer(input: unknown): Issuer {
     types: options.typ === undefined ? undefined : toList(options.typ).map(mediaType),
     toleranceSeconds: options.clockToleranceSeconds ?? 5,
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
-    keySet: keySetOf(options, { names, algorithms, note }),
-    note,
+    keySet: keySetOf(options, { names, algorithms, hint }),
+    hint,
   };
 }

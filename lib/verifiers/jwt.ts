@@ -1,13 +1,13 @@
 import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
 import type { Algorithm } from '../jose/keys';
 import { InvalidTokenError } from '../support/errors';
-import { setMark } from '../support/marks';
+import { setBrand } from '../support/brands';
 import { loadJsonwebtoken } from '../support/packages';
 import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
 import { isForIssuer, type Keys, type VerificationKey } from './jwk';
 import { compileIssuers, type Issuer, type JwtVerifierOptions, mediaType } from './jwt-options';
-import { noteOnKind, noteOnSkipped } from './reasons';
+import { hintAboutKind, hintAboutSkipped } from './reasons';
 import { TokenCache } from './token-cache';
 import {
   checkAudience,
@@ -55,7 +55,7 @@ export function createJwtVerifier(
       // Each caller gets a copy that it is free to change. Only the checks of the keys and the time can turn out otherwise.
       const payload = JSON.parse(cached.payloadJson) as JsonObject;
       const issuer = issuers.get(payload.iss);
-      if (issuer?.keySet.held()?.version === cached.stamp) return checkLifetime(payload, issuer);
+      if (issuer?.keySet.cached()?.version === cached.stamp) return checkLifetime(payload, issuer);
     }
 
     if (!token.includes('.')) {
@@ -69,12 +69,12 @@ export function createJwtVerifier(
     const isSignedBy = (keys: Keys): boolean =>
       candidates(keys, header, payload).some(({ key }) => hasValidSignature(token, header.alg, key));
 
-    let keys = issuer.keySet.held() ?? (await issuer.keySet.load());
+    let keys = issuer.keySet.cached() ?? (await issuer.keySet.load());
     if (!isSignedBy(keys)) {
       // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
       const fresh = await issuer.keySet.refetch();
       if (fresh === keys || !isSignedBy(fresh))
-        throw new InvalidTokenError(whyUnverified(fresh, header, payload) + issuer.note);
+        throw new InvalidTokenError(describeSignatureFailure(fresh, header, payload) + issuer.hint);
       keys = fresh;
     }
 
@@ -83,21 +83,21 @@ export function createJwtVerifier(
     if (issuer.cacheSize > 0) cache.add(cacheKey, { payloadJson, stamp: keys.version });
     return payload;
   };
-  return setMark(verifyToken, 'madeBy', 'createJwtVerifier');
+  return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
 }
 
-setMark(createJwtVerifier, 'factory', 'createJwtVerifier');
+setBrand(createJwtVerifier, 'factory', 'createJwtVerifier');
 
 function readHeader(
   { header: { alg, typ, kid }, payload }: Jws,
-  { algorithms, types, note }: Issuer,
+  { algorithms, types, hint }: Issuer,
 ): Header {
   if (!isOneOf(algorithms, alg))
-    throw new InvalidTokenError(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}${note}`);
+    throw new InvalidTokenError(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}${hint}`);
   const isAccepted =
     typeof typ === 'string' ? (types ?? DEFAULT_TYPES).includes(mediaType(typ)) : typ === undefined && !types;
   if (!isAccepted) {
-    const expected = types ? anyOf(types) + noteOnKind(payload) : 'JWT or at+jwt (option "typ")';
+    const expected = types ? anyOf(types) + hintAboutKind(payload) : 'JWT or at+jwt (option "typ")';
     throw new InvalidTokenError(`the header's typ is ${quote(typ)}, expected ${expected}`);
   }
   if (kid !== undefined && typeof kid !== 'string') throw new InvalidTokenError('kid is not text');
@@ -114,20 +114,20 @@ function hasKid(key: { kid: string | undefined }, kid: string | undefined): bool
   return kid === undefined || key.kid === undefined || key.kid === kid;
 }
 
-function whyUnverified(keys: Keys, header: Header, payload: JsonObject): string {
+function describeSignatureFailure(keys: Keys, header: Header, payload: JsonObject): string {
   const { alg, kid } = header;
   const skipped = keys.skipped.filter((key) => hasKid(key, kid));
   if (candidates(keys, header, payload).length > 0)
-    return `the signature is not valid${noteOnSkipped(skipped)}`;
+    return `the signature is not valid${hintAboutSkipped(skipped)}`;
   const unfit = keys.usable
     .filter((key) => hasKid(key, kid))
     .map((key) => ({
       kid: key.kid,
-      flaw: key.algorithms.includes(alg)
+      problem: key.algorithms.includes(alg)
         ? `is for the issuer ${quote(key.issuer)}`
         : `is for ${key.algorithms.join(', ')}`,
     }));
-  return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${noteOnSkipped([...skipped, ...unfit])}`;
+  return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${hintAboutSkipped([...skipped, ...unfit])}`;
 }
 
 function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): JsonObject {

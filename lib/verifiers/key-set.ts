@@ -4,7 +4,7 @@ import type { Keys, VerificationKey } from './jwk';
 /** Where a verifier gets one issuer's keys. */
 export interface KeySet {
   /** The keys that may be used right now, or `undefined` if the caller has to wait for `refetch`. */
-  held(): Keys | undefined;
+  cached(): Keys | undefined;
   /** The newest keys that the cooldown lets us get. Rejects with `UnavailableError` while the issuer is down. */
   refetch(): Promise<Keys>;
   /** Waits for keys when none are held, and falls back on stale ones. */
@@ -12,12 +12,12 @@ export interface KeySet {
 }
 
 /** A refresh starts in the background at this share of the maximum age, so that steady traffic never waits for one. */
-const REFRESH_AT = 0.9;
+const REFRESH_AT_AGE_RATIO = 0.9;
 
 /** A key set that never changes. */
 export function fixedKeySet(keys: Keys): KeySet {
   const load = (): Promise<Keys> => Promise.resolve(keys);
-  return { held: () => keys, refetch: load, load };
+  return { cached: () => keys, refetch: load, load };
 }
 
 /** A key set that is fetched on demand, one fetch at a time. It sets no timer: requests drive it. */
@@ -37,11 +37,11 @@ export class RemoteKeySet implements KeySet {
     private readonly maxStaleMs: number,
   ) {}
 
-  held(): Keys | undefined {
-    if (!this.isDue()) return this.keys;
+  cached(): Keys | undefined {
+    if (!this.isRefreshDue()) return this.keys;
     // Past their age, keys serve without waiting only once a refresh that was due has failed.
     const isIssuerDown =
-      this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT;
+      this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
     const usable = since(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
     // A failure stays in `latest`, and is reported to the first request that these keys cannot serve.
     if (usable) this.refetch().catch(() => undefined);
@@ -49,8 +49,8 @@ export class RemoteKeySet implements KeySet {
   }
 
   refetch(): Promise<Keys> {
-    const isCool = since(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
-    const mayFetch = isCool || (this.failedAt === undefined && this.isDue());
+    const hasCooledDown = since(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
+    const mayFetch = hasCooledDown || (this.failedAt === undefined && this.isRefreshDue());
     if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
     return this.latest;
   }
@@ -65,8 +65,8 @@ export class RemoteKeySet implements KeySet {
     }
   }
 
-  private isDue(): boolean {
-    return since(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT;
+  private isRefreshDue(): boolean {
+    return since(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
   }
 
   private lastGoodKeys(): Keys | undefined {

@@ -3,14 +3,14 @@ import { type Algorithm, importPublicJwk, readSecret, SECRET } from '../jose/key
 import { readKey } from '../jose/pem';
 import { UnavailableError } from '../support/errors';
 import { checkedLater, option } from '../support/option-rules';
-import { optionError, warnOfOption } from '../support/options';
+import { optionError, warnAboutOption } from '../support/options';
 import { loadFetch, loadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { judgeJwks, type Keys, bareKeys } from './jwk';
+import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import { noteOnSecret, noteOnSkipped } from './reasons';
+import { hintAboutSecret, hintAboutSkipped } from './reasons';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
@@ -31,7 +31,7 @@ export interface KeySourceOptions extends RemoteOptions {
   jwksMaxStaleMs?: number | undefined;
 }
 
-const CALLER = 'createJwtVerifier';
+const FACTORY_NAME = 'createJwtVerifier';
 const KEY_SOURCES = ['jwksUri', 'jwks', 'publicKey', 'secret'] as const;
 const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
 
@@ -48,12 +48,13 @@ export const KEY_SOURCE_OPTIONS = {
 };
 
 /** Warns of a slip in the key source, and returns a note for reasons. An unset environment variable means discovery. */
-export function noteOnKeySource(input: JsonObject, options: KeySourceOptions): string {
-  if (KEY_SOURCES.some((name) => name in options)) return noteOnSecret(CALLER, 'secret', options.secret);
+export function hintAboutKeySource(input: JsonObject, options: KeySourceOptions): string {
+  if (KEY_SOURCES.some((name) => name in options))
+    return hintAboutSecret(FACTORY_NAME, 'secret', options.secret);
   const unset = ['secret', 'publicKey'].find((name) => name in input);
   if (unset)
-    return warnOfOption(
-      CALLER,
+    return warnAboutOption(
+      FACTORY_NAME,
       unset,
       'is undefined',
       'Keys are found by discovery instead. Set it, or remove it.',
@@ -66,53 +67,53 @@ export function noteOnKeySource(input: JsonObject, options: KeySourceOptions): s
 /** Reads the given keys, or prepares their fetch. */
 export function keySetOf(
   options: KeySourceOptions,
-  { names, algorithms, note }: { names: readonly string[]; algorithms: readonly Algorithm[]; note: string },
+  { names, algorithms, hint }: { names: readonly string[]; algorithms: readonly Algorithm[]; hint: string },
 ): KeySet {
   const [source, second] = KEY_SOURCES.filter((name) => name in options);
   if (source && second)
-    throw optionError(CALLER, second, `cannot be used with "${source}"; give one key source`);
+    throw optionError(FACTORY_NAME, second, `cannot be used with "${source}"; give one key source`);
 
   if (source === undefined || source === 'jwksUri') {
     const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
-    return new RemoteKeySet(keyFetcher(options, names, note), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
+    return new RemoteKeySet(keyFetcher(options, names, hint), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
   }
 
   const keys = givenKeys(options);
   if (keys.usable.length === 0)
     throw optionError(
-      CALLER,
+      FACTORY_NAME,
       source,
-      `takes ${KEY_SOURCE_OPTIONS[source].takes}${noteOnSkipped(keys.skipped)}`,
+      `takes ${KEY_SOURCE_OPTIONS[source].takes}${hintAboutSkipped(keys.skipped)}`,
     );
   if (!keys.usable.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
-    throw optionError(CALLER, 'algorithms', `lists nothing that the key in "${source}" fits`);
+    throw optionError(FACTORY_NAME, 'algorithms', `lists nothing that the key in "${source}" fits`);
   }
   return fixedKeySet(keys);
 }
 
 function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
   // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
-  if (jwks) return judgeJwks(jwks.keys, importPublicJwk);
+  if (jwks) return validateJwks(jwks.keys, importPublicJwk);
   const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
-  return bareKeys(key ? [key] : []);
+  return keysWithoutJwk(key ? [key] : []);
 }
 
-function keyFetcher(options: KeySourceOptions, names: readonly string[], note: string): () => Promise<Keys> {
+function keyFetcher(options: KeySourceOptions, names: readonly string[], hint: string): () => Promise<Keys> {
   loadFetch();
   loadJwksRsa();
   const { jwksUri } = options;
   if (jwksUri !== undefined) {
-    checkUrlOption(CALLER, 'jwksUri', jwksUri, options);
+    checkUrlOption(FACTORY_NAME, 'jwksUri', jwksUri, options);
     return () => fetchJwks(jwksUri, options);
   }
 
   const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
   checkUrlOption(
-    CALLER,
+    FACTORY_NAME,
     'issuer',
     issuerUrl,
     options,
-    `, unless one of ${KEY_SOURCES.join(', ')} is given${note}`,
+    `, unless one of ${KEY_SOURCES.join(', ')} is given${hint}`,
   );
   let discovered: string | undefined;
   // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
@@ -120,7 +121,7 @@ function keyFetcher(options: KeySourceOptions, names: readonly string[], note: s
     try {
       discovered = await discover(issuerUrl, names, 'jwks_uri', options);
     } catch (error) {
-      if (error instanceof UnavailableError) error.message += note;
+      if (error instanceof UnavailableError) error.message += hint;
       if (discovered === undefined || error instanceof TimeoutError) throw error;
     }
     return fetchJwks(discovered, options);

@@ -21,7 +21,7 @@ export const REMOTE_OPTIONS = {
 };
 
 /** A complete reply. `json` is `undefined` when the body is not JSON. */
-export interface Reply {
+export interface IssuerReply {
   readonly status: number;
   readonly json: unknown;
   /** Where a redirect points. */
@@ -55,7 +55,7 @@ export function isAllowedUrl(text: string, { allowInsecureHttp }: RemoteOptions)
 
 /** Throws unless an option holds a URL that we may fetch. */
 export function checkUrlOption(
-  caller: string,
+  factoryName: string,
   name: string,
   url: string,
   options: RemoteOptions,
@@ -63,7 +63,7 @@ export function checkUrlOption(
 ): void {
   if (isAllowedUrl(url, options)) return;
   const takes = 'takes an https URL without credentials (or http, on loopback or with allowInsecureHttp)';
-  throw optionError(caller, name, `${takes}${when}`);
+  throw optionError(factoryName, name, `${takes}${when}`);
 }
 
 /** Shows a URL in a reason, without the query or credentials, which may hold an API key. */
@@ -74,7 +74,7 @@ export function showUrl(url: string): string {
 /** The error for a reply that is not the document we asked for. */
 export function unusableReply(
   url: string,
-  { status, json, location }: Reply,
+  { status, json, location }: IssuerReply,
   expected: string,
 ): UnavailableError {
   let problem = `did not answer with ${json === undefined ? 'JSON' : expected}`;
@@ -85,7 +85,7 @@ export function unusableReply(
 }
 
 /** Makes one request, bounded in time and size. It rejects with `UnavailableError` only. */
-export async function fetchJson(url: string, options: RemoteOptions, post?: FormPost): Promise<Reply> {
+export async function fetchJson(url: string, options: RemoteOptions, post?: FormPost): Promise<IssuerReply> {
   const { timeoutMs = DEFAULT_TIMEOUT_MS, fetch: send = fetch } = options;
   const abort = new AbortController();
   let timer: NodeJS.Timeout | undefined;
@@ -117,7 +117,7 @@ export async function fetchJson(url: string, options: RemoteOptions, post?: Form
   }
 }
 
-async function readReply(url: string, pending: Promise<Response>): Promise<Reply> {
+async function readReply(url: string, pending: Promise<Response>): Promise<IssuerReply> {
   const response = await pending;
   const { status, body, redirected } = response;
   if (redirected) throw new UnavailableError(`the injected fetch followed a redirect from ${showUrl(url)}`);

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { sha256 } from '../support/digest';
 
 /** What is kept of an accepted token. It holds neither the token nor anything of its verifier's. */
-export interface Accepted {
+export interface CachedToken {
   readonly payloadJson: string;
   /** By which its verifier tells whether it still holds: the version of the keys, or the time of the reply. */
   readonly stamp: number;
@@ -24,7 +24,7 @@ let cacheCount = 0;
 
 /** One verifier's last `size` accepted tokens. Up to the default size, all caches of a process share one budget. */
 export class TokenCache {
-  readonly #entries = new Map<string, Accepted>();
+  readonly #entries = new Map<string, CachedToken>();
   private readonly id = (cacheCount += 1);
   private readonly budget: LRUCache<string, TokenCache>;
 
@@ -37,13 +37,13 @@ export class TokenCache {
     return sha256(`${this.id} ${token}`);
   }
 
-  get(key: string): Accepted | undefined {
+  get(key: string): CachedToken | undefined {
     return this.#entries.get(key);
   }
 
-  add(key: string, accepted: Accepted): void {
+  add(key: string, accepted: CachedToken): void {
     this.budget.delete(key);
-    if (this.#entries.size >= this.size) this.makeRoom();
+    if (this.#entries.size >= this.size) this.evictOldest();
     this.#entries.set(key, accepted);
     this.budget.set(key, this, { size: 2 * accepted.payloadJson.length + ENTRY_OVERHEAD_BYTES });
   }
@@ -54,7 +54,7 @@ export class TokenCache {
   }
 
   /** The oldest twentieth goes at once, because finding a map's first entry gets slower with each deletion. */
-  private makeRoom(): void {
+  private evictOldest(): void {
     for (const key of this.#entries.keys()) {
       if (this.#entries.size <= this.size * 0.95) return;
       this.budget.delete(key);

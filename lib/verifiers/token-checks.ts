@@ -2,7 +2,7 @@ import { InvalidTokenError } from '../support/errors';
 import { option, type OptionRule } from '../support/option-rules';
 import { anyOf, quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
-import { noteOnKind } from './reasons';
+import { hintAboutKind } from './reasons';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {
@@ -48,7 +48,9 @@ export function checkAudience(payload: JsonObject, expected: readonly string[] |
   const { aud } = payload;
   if (!expected || expected.some((name) => name === aud || (Array.isArray(aud) && aud.includes(name))))
     return;
-  throw new InvalidTokenError(`audience is ${quote(aud)}, expected ${anyOf(expected)}${noteOnKind(payload)}`);
+  throw new InvalidTokenError(
+    `audience is ${quote(aud)}, expected ${anyOf(expected)}${hintAboutKind(payload)}`,
+  );
 }
 
 /** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). It returns how late the token is. */

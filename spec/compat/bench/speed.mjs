@@ -45,8 +45,12 @@ export const speed = {
 
   /** Too small to see through a socket, so it is timed alone. */
   async gate() {
-    const { Gate } = await import('../../../dist/support/gate.js');
-    const [gate, caller, CALLS] = [new Gate(512, 2048, ''), { timeoutMs: 10_000, deadline: Infinity }, 1e6];
+    const { ConcurrencyLimiter } = await import('../../../dist/support/concurrency-limiter.js');
+    const [gate, caller, CALLS] = [
+      new ConcurrencyLimiter(512, 2048, ''),
+      { timeoutMs: 10_000, deadline: Infinity },
+      1e6,
+    ];
     const work = async () => {};
     async function microsecondsOf(call) {
       const start = performance.now();

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Gate } from '../../lib/support/gate';
+import { ConcurrencyLimiter } from '../../lib/support/concurrency-limiter';
 
 const TIMEOUT_MS = 1000;
 const pass = (ms = 0) => vi.advanceTimersByTimeAsync(ms);
@@ -12,7 +12,7 @@ const caller = (signal) => ({ timeoutMs: TIMEOUT_MS, deadline: performance.now()
 
 /** A gate whose work runs until the spec ends it. */
 function setUp(limit, room = 1000, maxWaitMs) {
-  const gate = new Gate(limit, room, 'are running', maxWaitMs);
+  const gate = new ConcurrencyLimiter(limit, room, 'are running', maxWaitMs);
   const ends = new Map();
   const refusals = {};
   const send = (name, { signal, key } = {}) =>
@@ -26,7 +26,9 @@ function setUp(limit, room = 1000, maxWaitMs) {
 it('sets no timer and reads no signal below its limit', async () => {
   const get = vi.fn();
   const work = () => vi.getTimerCount();
-  expect(await new Gate(1, 0, '').run(Object.defineProperty(caller(), 'signal', { get }), work)).toBe(0);
+  expect(
+    await new ConcurrencyLimiter(1, 0, '').run(Object.defineProperty(caller(), 'signal', { get }), work),
+  ).toBe(0);
   expect(get).not.toHaveBeenCalled();
 });
 
@@ -123,7 +125,7 @@ it('holds places back while a queue waits on work that ends too late, and then g
 });
 
 it('runs work that has waited in its own async context', async () => {
-  const [gate, storage] = [new Gate(1, 1, ''), new AsyncLocalStorage()];
+  const [gate, storage] = [new ConcurrencyLimiter(1, 1, ''), new AsyncLocalStorage()];
   const runs = ['a', 'b'].map((name) =>
     storage.run(name, () => gate.run(caller(), () => storage.getStore())),
   );

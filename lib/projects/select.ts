@@ -1,30 +1,30 @@
 import { watchForRebuilds } from '../advice/projects';
 import { badReturn, Failure } from '../support/failure';
-import { CALLER } from '../support/gate';
-import { markOf } from '../support/marks';
+import { REQUEST_DEADLINE } from '../support/concurrency-limiter';
+import { brandOf } from '../support/brands';
 import { loadFetch, loadJsonwebtoken, loadJwksRsa } from '../support/packages';
 import { quote } from '../support/quote';
-import type { Trace } from '../support/trace';
+import type { RequestState } from '../support/request-state';
 import { isObject } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import type { Project } from '../userinfo/project';
-import { projectKeeper } from './keeper';
-import { isPossibleKey, type ProjectKey } from './keys';
+import { createProjectCache } from './project-cache';
+import { isValidKey, type ProjectKey } from './keys';
 
 /** All that this layer reads of a request. */
-interface Addressed {
+interface HasHostname {
   readonly hostname: string | undefined;
 }
 
 /** Finds the project that a request is for. `projectId` is set on the per-project path only. */
-export type FindProject<Req> = (
+export type SelectProject<Req> = (
   projectId: string | undefined,
   req: Req,
-  trace: Trace,
+  state: RequestState,
 ) => Project<Req> | Promise<Project<Req>>;
 
 /** Serves one project, at its own path and on any domain. */
-export function oneProject<Req>(project: Project<Req>): FindProject<Req> {
+export function oneProject<Req>(project: Project<Req>): SelectProject<Req> {
   return (projectId) => {
     if (projectId !== undefined && projectId !== project.projectId) throw notFound(projectId);
     return project;
@@ -32,27 +32,27 @@ export function oneProject<Req>(project: Project<Req>): FindProject<Req> {
 }
 
 /** Asks `resolveProject` on every request. */
-export function manyProjects<Req extends Addressed>(
+export function manyProjects<Req extends HasHostname>(
   resolveProject: (query: ProjectKey & { req: Req }) => unknown,
   warnings: Warnings,
-): FindProject<Req> {
+): SelectProject<Req> {
   // Projects are built during requests, so what their verifiers may need is loaded now.
   for (const load of [loadJsonwebtoken, loadJwksRsa, loadFetch]) load();
-  const keep = projectKeeper();
+  const getCached = createProjectCache();
   // Ours builds again only for a changed row.
-  const watch = markOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
+  const watch = brandOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
 
-  return async (projectId, req, trace) => {
+  return async (projectId, req, state) => {
     const hostname = (req.hostname ?? '').toLowerCase().replace(/\.$/, '');
-    const query = Object.defineProperty({ projectId, hostname, req }, CALLER, { value: trace });
-    if (!isPossibleKey(query)) throw notFound(projectId, hostname);
-    trace.enter('resolveProject');
+    const query = Object.defineProperty({ projectId, hostname, req }, REQUEST_DEADLINE, { value: state });
+    if (!isValidKey(query)) throw notFound(projectId, hostname);
+    state.enter('resolveProject');
     const options: unknown = await resolveProject(query);
-    trace.leave();
+    state.leave();
     if (options === null || options === undefined) throw notFound(projectId, hostname);
     if (!isObject(options)) throw badReturn('resolveProject', options, "a project's options or null");
 
-    const { project, name } = keep(options, hostname);
+    const { project, name } = getCached(options, hostname);
     if (projectId !== undefined && project.projectId !== projectId) {
       const found = quote(project.projectId);
       throw new Failure(

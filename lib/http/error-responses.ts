@@ -4,7 +4,7 @@ import type { FailureKind } from '../support/failure';
 export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
 
 /** How one kind of failure is answered. */
-export interface Answer {
+export interface ErrorResponse {
   readonly status: number;
   readonly error: ErrorCode;
   /** Fixed, so that the caller learns nothing of the reason. */
@@ -18,7 +18,7 @@ export interface Answer {
 export const ALLOWED_METHODS = 'GET, HEAD, POST, OPTIONS';
 
 /** Every error that the endpoint sends. */
-export const ANSWERS: Readonly<Record<FailureKind, Answer>> = {
+export const ERROR_RESPONSES: Readonly<Record<FailureKind, ErrorResponse>> = {
   unauthorized: {
     status: 401,
     error: 'unauthorized',

@@ -1,6 +1,6 @@
 // Marks that every copy of the package can read. `instanceof` fails between two, as after `jest.resetModules()`.
 
-const MARKS = {
+const BRANDS = {
   /** On an error: how it is answered. */
   failure: Symbol.for('express-oidc-userinfo.failure'),
   /** On a factory: its name, so that passing it uncalled is caught. */
@@ -10,11 +10,11 @@ const MARKS = {
 };
 
 /** Marks an error or a function, without making the mark enumerable. */
-export function setMark<T extends object>(target: T, mark: keyof typeof MARKS, text: string): T {
-  return Object.defineProperty(target, MARKS[mark], { value: text });
+export function setBrand<T extends object>(target: T, mark: keyof typeof BRANDS, text: string): T {
+  return Object.defineProperty(target, BRANDS[mark], { value: text });
 }
 
 /** The text of a value's mark, if it has that mark. */
-export function markOf(value: unknown, mark: keyof typeof MARKS): string | undefined {
-  return (value as Record<symbol, string | undefined> | null | undefined)?.[MARKS[mark]];
+export function brandOf(value: unknown, mark: keyof typeof BRANDS): string | undefined {
+  return (value as Record<symbol, string | undefined> | null | undefined)?.[BRANDS[mark]];
 }

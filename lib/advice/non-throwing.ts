@@ -1,5 +1,5 @@
 /** Wraps every export of this folder, so that advice which throws is only advice that is not given. A hint is then `''`. */
-export function harmless<Args extends unknown[]>(
+export function nonThrowing<Args extends unknown[]>(
   advise: (...args: Args) => unknown,
 ): (...args: Args) => string {
   return (...args) => {

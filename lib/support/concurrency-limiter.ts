@@ -3,7 +3,7 @@ import { UnavailableError } from './errors';
 import type { MaybePromise } from './types';
 
 /** The request that some work is for. */
-export interface Caller {
+export interface RequestDeadline {
   readonly timeoutMs: number;
   /** By `performance.now()`. */
   readonly deadline: number;
@@ -11,16 +11,16 @@ export interface Caller {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** Where the router puts the {@link Caller} in what it gives a hook, for our own verifier or resolver to find. */
-export const CALLER = Symbol.for('express-oidc-userinfo.caller');
+/** Where the router puts the {@link RequestDeadline} in what it gives a hook, for our own verifier or resolver to find. */
+export const REQUEST_DEADLINE = Symbol.for('express-oidc-userinfo.request');
 
-interface Place {
+interface Slot {
   /** When its work stops counting. */
   readonly hungAt: number;
 }
 
 interface Waiter {
-  readonly place: Place;
+  readonly slot: Slot;
   readonly key: string | undefined;
   /** When it has waited for a tenth of its time. */
   readonly staleAt: number;
@@ -30,18 +30,18 @@ interface Waiter {
 /** Work is not worth starting with less than this share of its request's time left. */
 const LEAST_TIME_LEFT = 0.25;
 const DEADLINES_UNTIL_HUNG = 4;
-const FEWEST_PLACES = 16;
+const MIN_LIMIT = 16;
 
-/** Lets `limit` pieces of work run at once, and `room` more wait. `what` names them in a reason. */
-export class Gate {
-  private readonly running = new Set<Place>();
+/** Lets `limit` pieces of work run at once, and `maxQueueLength` more wait. `what` names them in a reason. */
+export class ConcurrencyLimiter {
+  private readonly running = new Set<Slot>();
   private readonly waiting: Waiter[] = [];
-  /** The places that are kept empty, so that a store which is a whole deadline behind can catch up. */
-  private withheld = 0;
+  /** The slots that are kept empty, so that a store which is a whole deadline behind can catch up. */
+  private limitReduction = 0;
 
   constructor(
     public limit: number,
-    private readonly room: number,
+    private readonly maxQueueLength: number,
     private readonly what: string,
     private readonly maxWaitMs = Infinity,
   ) {}
@@ -52,36 +52,39 @@ export class Gate {
 
   /**
    * Runs `work` when its turn comes, or rejects with `UnavailableError`. It counts until it ends, answered or not.
-   * Those that wait under one `key` go on together in one place, so their `work` must join the first one's.
+   * Those that wait under one `key` go on together in one slot, so their `work` must join the first one's.
    */
-  async run<T>(caller: Caller, work: () => MaybePromise<T>, key?: string): Promise<T> {
-    const place = { hungAt: caller.deadline + (DEADLINES_UNTIL_HUNG - 1) * caller.timeoutMs };
-    if (!this.hasPlace) this.forgetHung();
-    if (this.hasPlace) this.running.add(place);
-    else await this.wait(caller, place, key);
+  async run<T>(request: RequestDeadline, work: () => MaybePromise<T>, key?: string): Promise<T> {
+    const slot = { hungAt: request.deadline + (DEADLINES_UNTIL_HUNG - 1) * request.timeoutMs };
+    if (!this.hasFreeSlot) this.forgetHung();
+    if (this.hasFreeSlot) this.running.add(slot);
+    else await this.wait(request, slot, key);
     try {
       return await work();
     } finally {
-      this.running.delete(place);
-      // While there is a queue, work that ends too late takes a place away, and work in time gives one back.
-      const wanted = this.hasQueue ? this.withheld + Math.sign(performance.now() - caller.deadline) : 0;
-      this.withheld = Math.max(0, Math.min(wanted, this.limit - FEWEST_PLACES));
-      this.fillPlaces();
+      this.running.delete(slot);
+      // While there is a queue, work that ends too late takes a slot away, and work in time gives one back.
+      const wanted = this.hasQueue
+        ? this.limitReduction + Math.sign(performance.now() - request.deadline)
+        : 0;
+      this.limitReduction = Math.max(0, Math.min(wanted, this.limit - MIN_LIMIT));
+      this.startWaiting();
     }
   }
 
-  private get hasPlace(): boolean {
-    return this.running.size < this.limit - this.withheld;
+  private get hasFreeSlot(): boolean {
+    return this.running.size < this.limit - this.limitReduction;
   }
 
   private wait(
-    { timeoutMs, deadline, signal }: Caller,
-    place: Place,
+    { timeoutMs, deadline, signal }: RequestDeadline,
+    slot: Slot,
     key: string | undefined,
   ): Promise<void> {
     const now = performance.now();
     const waitMs = Math.min(deadline - now - timeoutMs * LEAST_TIME_LEFT, this.maxWaitMs);
-    if (this.waiting.length >= this.room) throw this.busy(`${this.room} more are waiting`);
+    if (this.waiting.length >= this.maxQueueLength)
+      throw this.busy(`${this.maxQueueLength} more are waiting`);
     if (waitMs <= 0 || signal?.aborted) throw this.busy('this one got no turn in time');
 
     return new Promise((resolve, reject) => {
@@ -98,17 +101,17 @@ export class Gate {
         leave();
         resolve();
       };
-      const waiter = { place, key, staleAt: now + timeoutMs / 10, wake };
+      const waiter = { slot, key, staleAt: now + timeoutMs / 10, wake };
       const timer = setTimeout(giveUp, waitMs).unref();
       signal?.addEventListener('abort', giveUp);
       this.waiting.push(waiter);
     });
   }
 
-  private fillPlaces(): void {
-    for (let next; this.hasPlace && (next = this.nextInLine());) {
-      const { place, key } = next;
-      this.running.add(place);
+  private startWaiting(): void {
+    for (let next; this.hasFreeSlot && (next = this.nextInLine());) {
+      const { slot, key } = next;
+      this.running.add(slot);
       const woken = key === undefined ? [next] : this.waiting.filter((waiter) => waiter.key === key);
       for (const { wake } of woken) wake();
     }
@@ -122,11 +125,11 @@ export class Gate {
 
   private forgetHung(): void {
     const now = performance.now();
-    for (const place of this.running) {
-      if (place.hungAt > now) break;
-      this.running.delete(place);
+    for (const slot of this.running) {
+      if (slot.hungAt > now) break;
+      this.running.delete(slot);
     }
-    this.fillPlaces();
+    this.startWaiting();
   }
 
   private busy(problem: string): UnavailableError {
@@ -135,7 +138,9 @@ export class Gate {
 }
 
 /** The request behind a hook's argument. Outside the router there is none, and the work gets `timeoutMs`. */
-export function callerOf(context: unknown, timeoutMs: number): Caller {
-  const given = context as { [CALLER]?: Caller; signal?: AbortSignal } | null | undefined;
-  return given?.[CALLER] ?? { timeoutMs, deadline: performance.now() + timeoutMs, signal: given?.signal };
+export function requestDeadlineOf(context: unknown, timeoutMs: number): RequestDeadline {
+  const given = context as { [REQUEST_DEADLINE]?: RequestDeadline; signal?: AbortSignal } | null | undefined;
+  return (
+    given?.[REQUEST_DEADLINE] ?? { timeoutMs, deadline: performance.now() + timeoutMs, signal: given?.signal }
+  );
 }

@@ -1,16 +1,16 @@
 import { UnavailableError } from './errors';
-import type { Caller } from './gate';
+import type { RequestDeadline } from './concurrency-limiter';
 
 const NO_HOOK = 'the router';
 
-/** What a trace needs of a response, to see its client go away. */
+/** What a state needs of a response, to see its client go away. */
 interface Connection {
   readonly destroyed: boolean;
   once(event: 'close', listener: () => void): unknown;
 }
 
 /** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
-export class Trace implements Caller {
+export class RequestState implements RequestDeadline {
   /** The hook that is running, or whose result is being read. */
   step = NO_HOOK;
   projectId: string | undefined;
@@ -20,7 +20,7 @@ export class Trace implements Caller {
   deadline = Infinity;
 
   private timer: NodeJS.Timeout | undefined;
-  private lateness: UnavailableError | undefined;
+  private deadlineError: UnavailableError | undefined;
   private stopWaiting: ((error: Error) => void) | undefined;
   private abort: AbortController | undefined;
   private isAnswered = false;
@@ -37,7 +37,7 @@ export class Trace implements Caller {
     const onClose = (): void => {
       if (!this.isAnswered) abort.abort(new UnavailableError('the client went away'));
     };
-    if (this.lateness) abort.abort(this.lateness);
+    if (this.deadlineError) abort.abort(this.deadlineError);
     else if (this.connection.destroyed) onClose();
     else this.connection.once('close', onClose);
     return abort.signal;
@@ -45,12 +45,12 @@ export class Trace implements Caller {
 
   /** Whether the hooks were told to stop because the client had gone, so that their failure is no fault. */
   get isAbandoned(): boolean {
-    return !!this.abort?.signal.aborted && this.abort.signal.reason !== this.lateness;
+    return !!this.abort?.signal.aborted && this.abort.signal.reason !== this.deadlineError;
   }
 
   /** Call before each hook. It throws once the deadline has passed, so that no more work is started. */
   enter(step: string): void {
-    if (this.lateness) throw this.lateness;
+    if (this.deadlineError) throw this.deadlineError;
     this.step = step;
   }
 
@@ -64,16 +64,16 @@ export class Trace implements Caller {
     const { timeoutMs } = this;
     this.deadline = performance.now() + timeoutMs;
     this.timer = setTimeout(() => {
-      this.lateness = new UnavailableError(
+      this.deadlineError = new UnavailableError(
         `${this.step} was still running at the deadline of ${timeoutMs} ms`,
       );
-      this.stopWaiting?.(this.lateness);
-      this.abort?.abort(this.lateness);
+      this.stopWaiting?.(this.deadlineError);
+      this.abort?.abort(this.deadlineError);
     }, timeoutMs).unref();
   }
 
   /** Settles as `work` does, or rejects at the deadline. What `work` does after that is ignored. */
-  inTime<T>(work: Promise<T>): Promise<T> {
+  withinDeadline<T>(work: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.stopWaiting = reject;
       work.then(resolve, reject);

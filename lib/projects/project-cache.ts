@@ -1,0 +1,53 @@
+import { LRUCache } from 'lru-cache';
+import { sha256 } from '../support/digest';
+import { Failure } from '../support/failure';
+import { createLimiters, type Limiters, type Project, projectCompiler } from '../userinfo/project';
+import { cacheKeyOf } from './keys';
+
+interface CachedProject {
+  readonly project: Project<unknown>;
+  /** The same for each object of one project, which is known by its id or else by its domain. */
+  readonly name: string;
+  hasOwnLimiters: boolean;
+}
+
+const compileResolved = projectCompiler("resolveProject's result");
+
+/** Checks each object that `resolveProject` returns once, and gives a project the same limiters in each of its objects. */
+export function createProjectCache(): (options: object, hostname: string) => CachedProject {
+  const byObject = new WeakMap<object, CachedProject>();
+  const limitersByName = new LRUCache<string, Limiters>({ maxSize: 10_000, sizeCalculation: () => 1 });
+
+  function add(options: object, hostname: string): CachedProject {
+    const project = compile(options);
+    const { projectId, limiters } = project;
+    const name = sha256(`${limiters.hooks.limit} ${cacheKeyOf({ projectId, hostname })}`);
+    project.limiters = limitersByName.get(name) ?? limiters;
+    limitersByName.set(name, project.limiters);
+    const cached = { project, name, hasOwnLimiters: projectId !== undefined };
+    byObject.set(options, cached);
+    return cached;
+  }
+
+  return (options, hostname) => {
+    const cached = byObject.get(options);
+    if (!cached) return add(options, hostname);
+    if (!cached.hasOwnLimiters) {
+      // One domain may serve many projects, so an object that comes again is a project of its own.
+      const { project, name } = cached;
+      if (limitersByName.peek(name) === project.limiters) limitersByName.delete(name);
+      else project.limiters = createLimiters(project.limiters.hooks.limit);
+      cached.hasOwnLimiters = true;
+    }
+    return cached;
+  };
+}
+
+function compile(options: object): Project<unknown> {
+  try {
+    return compileResolved(options);
+  } catch (error) {
+    // Our own message names the option and shows no value, so it can be the reason.
+    throw error instanceof TypeError ? new Failure('server_error', error.message) : error;
+  }
+}
