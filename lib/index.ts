@@ -15,9 +15,9 @@ export type {
 } from './http/types';
 export * from './mapper';
 export { InvalidTokenError, UnavailableError } from './support/errors';
+export { createIntrospectionVerifier } from './userinfo/introspection-verifier';
 export type { AccessToken, VerifiedToken } from './userinfo/payload';
 export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './userinfo/signer';
-export { createIntrospectionVerifier } from './verifiers/introspection';
 export type {
   IntrospectionVerifierOptions,
   PrivateKeyIntrospectionOptions,

@@ -1,4 +1,4 @@
-/** Wraps every export of this folder, so that advice which throws is only advice that is not given. A hint is then `''`. */
+/** Wraps every export of this folder, so that a warning or a hint cannot change a response by throwing. It then returns `''`. */
 export function nonThrowing<Args extends unknown[]>(
   advise: (...args: Args) => unknown,
 ): (...args: Args) => string {

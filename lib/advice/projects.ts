@@ -7,7 +7,7 @@ import { nonThrowing } from './non-throwing';
 const REBUILDS_IN_A_ROW = 5;
 const MAX_WATCHED_PROJECTS = 1000;
 
-/** Makes the step that is shown each resolved project's verifier, and warns when a project keeps getting a new one. */
+/** Makes the function to call with each resolved project's verifier. It warns when a project keeps getting a new one. */
 export function watchForRebuilds(warnings: Warnings): (project: string, verifyToken: object) => void {
   const seen = new WeakSet();
   const streaks = new LRUCache<string, number>({ max: MAX_WATCHED_PROJECTS });
@@ -30,7 +30,7 @@ export function watchForRebuilds(warnings: Warnings): (project: string, verifyTo
   });
 }
 
-/** Warns of a project's row that cannot be compared with the last. */
+/** Warns about a project's row that cannot be compared with the last. */
 export const warnAboutOpaqueRow = nonThrowing((warnings: Warnings) => {
   warnings.emit(
     'USERINFO_PROJECT_REBUILT',

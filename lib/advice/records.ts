@@ -57,10 +57,10 @@ const WRAPPERS = [
   '_source',
 ];
 
-/** An address row's keys and times, which no one expects in the claim. */
+/** An address row's ids and timestamps, which no one expects in the claim. */
 const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
-/** Warns of a user who should not have been served, and of claims that a record seems to hold and that were not sent. */
+/** Warns about a user who should not have been served, and about claims that a record seems to hold and that were not sent. */
 export const warnAboutRecord = nonThrowing(
   (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
     warnAboutInactiveUser(warnings, columnsOf(user));
@@ -72,11 +72,11 @@ export const warnAboutRecord = nonThrowing(
       } else if (isCustom) warnAboutModel(warnings, name, value);
       else sentStandard = true;
     }
-    const emptiness =
+    const problem =
       rules.length > 0 &&
       (describeEmptyRecord(user) ?? (!sentStandard && describeUnreadRecord(table, user, claims)));
-    if (emptiness)
-      warnings.emit('USERINFO_EMPTY_RECORD', emptiness, `findUser's record gave no claim: ${emptiness}`);
+    if (problem)
+      warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
   },
 );
 
@@ -106,7 +106,7 @@ function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string)
   );
 }
 
-/** A record that has the claim's own name as well has been mapped by hand, unless the other field is seen to have more. */
+/** Whether `field` may hold a value that the claim's own field lacks. A record with both has usually been mapped by hand. */
 function mayHaveValue(user: Fields, field: string, claim: string): boolean {
   const value = peek(user, field);
   if (isEmptyAsScalar(value)) return false;
@@ -140,7 +140,7 @@ function describeUnreadRecord(table: ClaimTable, user: Fields, claims: Claims): 
     : undefined;
 }
 
-/** Warns of an address whose parts have other names than the standard ones. */
+/** Warns about an address whose parts have other names than the standard ones. */
 export const warnAboutAddress = nonThrowing((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
   const isSettled = fields && ('address' in fields || Object.keys(fields).length === 0);
   if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
@@ -157,7 +157,7 @@ export const warnAboutAddress = nonThrowing((warnings: Warnings, { fields }: Cla
   );
 });
 
-/** Warns of a claim whose value could not be read. */
+/** Warns about a claim whose value could not be read. */
 export const warnAboutInvalidClaim = nonThrowing((warnings: Warnings, name: string, reason: string) => {
   const fix = 'Mend the record, or convert the value with a function in fields.';
   warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);

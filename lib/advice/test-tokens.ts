@@ -19,7 +19,7 @@ const NOT_CLAIMS = Object.entries({
   header: undefined,
 });
 
-/** Warns of a test token's member that is no claim. */
+/** Warns about a signing library's option that was passed to `issueToken` as if it were a claim. */
 export const warnAboutSigningOptions = nonThrowing((payload: object, warnings: Warnings) => {
   for (const [name, claim] of NOT_CLAIMS.filter(([member]) => member in payload)) {
     const fix = claim ? `Set "${claim}" in its place.` : 'The header cannot be changed.';

@@ -19,7 +19,7 @@ export const hintAboutPayload = nonThrowing((payload: object) => {
   );
 });
 
-/** Warns of a client under a name that is not read, since hooks that choose by client would then see none. */
+/** Warns about a client under a name that is not read, since hooks that choose by client would then see none. */
 export const warnAboutUnreadClient = nonThrowing((warnings: Warnings, payload: object) => {
   const member = ['clientId', 'client'].find((name) => !isEmpty(peek(payload, name)));
   if (!member) return;

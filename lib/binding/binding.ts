@@ -13,7 +13,7 @@ import {
 import { badNonce, badProof } from './refusals';
 import type { UserReplayStore } from './replay-store';
 
-/** A token, and the scheme that it came under. One in a form or a query is a bearer token. */
+/** A token and its authorization scheme. A token in a form or a query counts as `Bearer`. */
 export interface Credentials {
   readonly scheme: 'Bearer' | 'DPoP';
   readonly token: string;
@@ -26,7 +26,7 @@ export interface Dpop<Req> extends ProofRules {
   readonly readRequest: (req: Req, state: RequestState) => Promise<DpopRequest>;
 }
 
-/** The ways of proving a binding that an endpoint has switched on. */
+/** The kinds of sender-constrained token that an endpoint accepts. */
 export interface Binding<Req> {
   readonly dpop: Dpop<Req> | undefined;
   readonly getClientCertificate: ((req: Req) => MaybePromise<unknown>) | undefined;
@@ -104,7 +104,7 @@ async function markUsed<Req>(
   }
   if (typeof isFirst !== 'boolean') throw badReturn('dpop.replayStore.claim', isFirst, 'true or false');
   if (!isFirst) throw badProof('already used (jti)');
-  // Slow hooks must not carry a replay past the time when the store forgets its first use.
+  // After slow hooks, the store may have forgotten the proof's first use, so its age is checked again.
   if (Date.now() / 1000 > staleAt)
     throw (nonceSecret ? badNonce : badProof)('became too old while it was being checked');
 }

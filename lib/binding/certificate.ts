@@ -4,6 +4,7 @@ import { tryImport } from '../jose/keys';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
+import { isNullish } from '../support/types';
 
 /** A client's certificate, as PEM, DER or an `X509Certificate`, or nothing when it presented none. */
 export type ClientCertificate = string | Uint8Array | X509Certificate | null | undefined;
@@ -17,12 +18,7 @@ export function checkCertificate(presented: unknown, thumbprint: string): void {
 
 function parseCertificate(presented: unknown): X509Certificate {
   if (presented instanceof X509Certificate) return presented;
-  if (
-    presented === undefined ||
-    presented === null ||
-    presented === '' ||
-    (types.isUint8Array(presented) && presented.length === 0)
-  ) {
+  if (isNullish(presented) || presented === '' || (types.isUint8Array(presented) && presented.length === 0)) {
     throw new InvalidTokenError('the token is bound to a client certificate, and none was presented');
   }
   if (typeof presented !== 'string' && !types.isUint8Array(presented)) {

@@ -20,7 +20,7 @@ export interface DpopRequest {
 
 /** A proof that has passed every check but the one against replay. */
 export interface Proof {
-  /** The same for every spelling of the proof, and different for every other key's proofs. */
+  /** Identifies the proof by its key and `jti`, so that re-encoding it does not make it a new one. */
   readonly replayKey: string;
   /** When it becomes too old, in seconds. */
   readonly staleAt: number;
@@ -95,7 +95,7 @@ export function checkProof(
   return { replayKey: sha256(`${jkt}.${payload.jti}`), staleAt };
 }
 
-/** Goes by the client's clock, and returns when the proof becomes too old. */
+/** Checks the proof's age by the client's clock, and returns when it becomes too old. */
 function checkAge({ iat, exp = Infinity, nbf = 0 }: ProofClaims, rules: ProofRules): number {
   const now = Date.now() / 1000;
   const staleAt = Math.min(iat + rules.maxAgeSeconds, exp);
@@ -104,7 +104,7 @@ function checkAge({ iat, exp = Infinity, nbf = 0 }: ProofClaims, rules: ProofRul
   return staleAt;
 }
 
-/** Goes by our own clocks, so that any client's will do (RFC 9449 11.1). */
+/** Checks the proof's age by its nonce, so that a wrong clock at the client does not matter (RFC 9449 11.1). */
 function checkNonceAge(issuedAt: number, { maxAgeSeconds }: ProofRules): number {
   const age = Date.now() / 1000 - issuedAt;
   if (age > maxAgeSeconds) throw badNonce('the nonce is too old');
@@ -122,7 +122,7 @@ function parseProof(compact: string): Jws {
   }
 }
 
-/** Drops the query and fragment, and evens out the spellings of one URL (RFC 3986 6.2.2 and 6.2.3). */
+/** Drops the query and fragment, and normalises the rest (RFC 3986 6.2.2 and 6.2.3). */
 function normalise({ protocol, host, pathname }: URL): string {
   const path = pathname.replace(/%[\da-f]{2}/gi, (escape) => {
     const char = String.fromCharCode(parseInt(escape.slice(1), 16));

@@ -16,7 +16,7 @@ import { badProof } from './refusals';
 
 const MAX_IMPORTED_KEYS = 5000;
 
-/** Importing a key costs as much as checking a signature. A thumbprint covers all of a key, so it can stand for it. */
+/** Importing a key costs as much as checking a signature. A thumbprint covers the whole key, so it is a safe cache key. */
 const importedKeys = new LRUCache<string, KeyObject>({
   maxSize: MAX_IMPORTED_KEYS,
   sizeCalculation: () => 1,
@@ -41,11 +41,11 @@ export function checkSigner(
 
 function boundKey(jwk: unknown, jkt: string): KeyObject {
   if (!isPublicJwk(jwk)) throw badProof('jwk is not a public key');
-  // First, so that a stranger's key costs us no import and no verification.
+  // The thumbprint is compared first, so that a wrong key costs no import and no verification.
   if (sha256(JSON.stringify(jwk, PUBLIC_MEMBERS.get(jwk.kty))) !== jkt)
     throw badProof('the token is bound to another key');
-  const held = importedKeys.get(jkt);
-  if (held) return held;
+  const cached = importedKeys.get(jkt);
+  if (cached) return cached;
   const key = importPublicJwk(jwk);
   if (!key) throw badProof('jwk is not a public key');
   importedKeys.set(jkt, key);

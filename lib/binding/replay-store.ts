@@ -1,3 +1,4 @@
+import { distanceFromNow } from '../support/clock';
 import { sha256 } from '../support/digest';
 import { UnavailableError } from '../support/errors';
 import type { MaybePromise } from '../support/types';
@@ -17,7 +18,10 @@ const CAPACITY = 100_000;
 const USER_CAPACITY = CAPACITY / 100;
 const SWEEP_INTERVAL_MS = 1000;
 
-/** A store for one process. When it or a user's share is full it refuses, because forgetting a live key would allow a replay. */
+/**
+ * A store for one process. It throws when it is full, or when one user has used up their quota.
+ * Evicting a key that is still live would allow a replay.
+ */
 export function createMemoryReplayStore(): UserReplayStore {
   const proofs = new Map<string, { expiry: number; owner: string }>();
   const counts = new Map<string, number>();
@@ -33,13 +37,13 @@ export function createMemoryReplayStore(): UserReplayStore {
   return {
     claim(key, ttlSeconds, user = key) {
       const now = Date.now();
-      if (Math.abs(now - sweptAt) >= SWEEP_INTERVAL_MS) {
+      if (distanceFromNow(sweptAt) >= SWEEP_INTERVAL_MS) {
         sweptAt = now;
         for (const [used, { expiry, owner }] of proofs) if (expiry <= now) forget(used, owner);
       }
-      const former = proofs.get(key);
-      if (former && former.expiry > now) return false;
-      if (former) forget(key, former.owner);
+      const previous = proofs.get(key);
+      if (previous && previous.expiry > now) return false;
+      if (previous) forget(key, previous.owner);
 
       // A digest, since a `sub` can be long.
       const owner = sha256(user);

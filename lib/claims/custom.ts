@@ -1,18 +1,18 @@
 import { type Fields, kindOf } from './values';
 
-/** How far into a custom claim we look. The limit also ends a circle. */
+/** How far into a custom claim we look. The depth limit also stops cyclic references. */
 export const MAX_CLAIM_DEPTH = 4;
 
 /** Stands for a value that JSON would write as `{}`, whatever it holds. */
 const UNREADABLE = Symbol();
 
-/** Reads a custom claim as it is, but for a `Set`, which becomes a list. A promise or a `Map` in it makes it unreadable. */
+/** Reads a custom claim unchanged, except that a `Set` becomes a list. A promise or a `Map` in it makes it unreadable. */
 export function readCustom(value: unknown): unknown {
   const data = toData(value, MAX_CLAIM_DEPTH);
   return data === UNREADABLE ? undefined : data;
 }
 
-/** Keeps the rejection of a promise that no one will await from ending the process. */
+/** Handles the rejection of a promise that will never be awaited, so that it cannot end the process. */
 export function ignoreRejection(value: unknown): void {
   // Only a real promise: calling `then` on a query builder would run its query.
   if (typeof value === 'object' && kindOf(value) === 'Promise') {
@@ -20,7 +20,7 @@ export function ignoreRejection(value: unknown): void {
   }
 }
 
-/** Returns the value itself where nothing in it changes. */
+/** Converts sets to lists. It returns the same object when nothing in it has to change. */
 function toData(value: unknown, depth: number): unknown {
   if (typeof value !== 'object' || value === null) return value;
   const { then, toJSON } = value as Fields;

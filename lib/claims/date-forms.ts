@@ -1,4 +1,4 @@
-// Brings the many forms of a date down to two: ISO 8601 text, and a `Date`.
+// Normalises the many forms of a date to two: ISO 8601 text, and a `Date`.
 import { kindOf, readTrimmed } from './values';
 
 /** `1990/03/14`, `1990. 3. 14.` and `1990年3月14日`. With the year first, the month is next in every locale. */

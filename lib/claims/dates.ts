@@ -3,7 +3,7 @@ import { readTrimmed } from './values';
 
 const DAY_MS = 86_400_000;
 
-/** As seconds this is the year 5138 and as milliseconds 1973, so it tells the two units apart. */
+/** As seconds this is the year 5138 and as milliseconds 1973, so a record's time from this number up is in milliseconds. */
 export const FIRST_MILLISECOND_TIME = 1e11;
 
 /** What stores write for "no date": Go and .NET, MySQL's least, SQL Server's least and default, mysql2's zero, and OLE. */
@@ -15,7 +15,7 @@ const MYSQL_ZERO_DAY = '0000-00-00';
 const DATE_TIME =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(Z|UTC|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
 
-/** Any other time of day may be a midnight that was moved to another zone, and so to another day. */
+/** A day, or its midnight. Any other time may be a midnight converted to another zone, which can change the day. */
 const DAY_OR_ITS_MIDNIGHT = /^(\d{4})-(\d\d)-(\d\d)([T ]00:00(:00(\.0+)?)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?)?$/i;
 
 /** Reads a time as whole seconds since 1970. */

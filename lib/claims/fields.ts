@@ -9,7 +9,7 @@ type CommonName = string & { readonly [common]: true };
 
 type FieldName<Row> = (Row extends unknown ? keyof Row & string : never) | CommonName;
 
-/** A field, several of which the first with a value counts, or a function that is called when the claim is needed. */
+/** A field's name, a list of names where the first with a value wins, or a function that is called when the claim is needed. */
 type FieldSource<Row> = FieldName<Row> | readonly FieldName<Row>[] | ((user: Row) => unknown);
 
 /**
@@ -24,7 +24,7 @@ export type FieldTable<Row = any, Custom extends string = string> = {
   readonly [Claim in keyof UserRecord | Custom]?: FieldSource<Row> | undefined;
 };
 
-// It never grows: a new name would make an upgrade release more than before.
+// This list is fixed. Adding a name would make an upgrade release a field that it did not read before.
 const COMMON_NAMES = freezeTable({
   sub: ['sub', 'id', '_id', 'uid', 'user_id', 'member_id'],
   name: ['name', 'displayName', 'display_name', 'fullName', 'full_name'],

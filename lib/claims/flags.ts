@@ -10,10 +10,10 @@ const FLAGS: ReadonlyMap<string, boolean> = new Map([
   ['0', false],
 ]);
 
-/** All of 1970 is left out, since a store's zero time lands there in some zones. */
-const FIRST_VERIFICATION = Date.UTC(1971, 0) / 1000;
+/** Times in 1970 are not taken for real events, because a store's zero time lands there in some zones. */
+const EARLIEST_EVENT = Date.UTC(1971, 0) / 1000;
 
-/** Reads a verified flag: a boolean as drivers return one, or the time of the verification. Never by truthiness. */
+/** Reads a verified flag: a boolean as drivers return one, or the time of the verification. It never goes by truthiness. */
 export function readFlag(value: unknown): boolean | undefined {
   if (typeof value === 'boolean') return value;
   // MySQL's BIT(1) arrives as a buffer of one byte.
@@ -22,7 +22,7 @@ export function readFlag(value: unknown): boolean | undefined {
   const flag = FLAGS.get(readTrimmed(scalar)?.toLowerCase() ?? '');
   if (flag !== undefined) return flag;
   const seconds = secondsOfDate(value);
-  return seconds >= FIRST_VERIFICATION && seconds < FIRST_MILLISECOND_TIME ? true : undefined;
+  return seconds >= EARLIEST_EVENT && seconds < FIRST_MILLISECOND_TIME ? true : undefined;
 }
 
 /** Whether a field such as `revoked` or `deletedAt` says that the thing has happened: it is true, or a time that has come. */
@@ -30,5 +30,5 @@ export function isTrueOrPast(stored: unknown, nowSeconds: number): boolean {
   const value = unwrapSingleItem(stored);
   if (isEmpty(value)) return false;
   const seconds = readTimestamp(value) ?? 0;
-  return seconds >= FIRST_VERIFICATION ? seconds <= nowSeconds : readFlag(value) === true;
+  return seconds >= EARLIEST_EVENT ? seconds <= nowSeconds : readFlag(value) === true;
 }

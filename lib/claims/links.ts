@@ -7,13 +7,13 @@ const ANY_SCHEME = /^[a-z][a-z\d+.-]*:/i;
 /** No real path is this long, and the patterns below need stack for each part. */
 const MAX_PATH_LENGTH = 64 * 1024;
 
-/** It looks like a scheme, and is none. Without the dot, `javascript:1/alert(1)` would pass. */
+/** `host:port` looks like a scheme, but is not one. The host needs a dot, or `javascript:1/alert(1)` would pass. */
 const HOST_AND_PORT = /^(localhost|[a-z\d-]+(\.[a-z\d-]+)+):\d+([/?#]|$)/i;
 
 /** A slash, or the end of a host or file name. */
 const PATH_OR_NAME = /\/|\.\p{L}[\p{L}\p{N}-]*([:?#]|$)/u;
 
-/** Reads a link as it is, be it relative or without a scheme. Text that cannot be one, or that a browser would run, is refused. */
+/** Reads a link, which may be relative or lack a scheme. Text that is not a link, or that a browser would execute, is refused. */
 export function readLink(value: unknown): string | undefined {
   const text = readTrimmed(value);
   if (text === undefined || SAFE_SCHEME.test(text)) return text;

@@ -11,9 +11,9 @@ export interface MapperOptions {
   scopes?: ScopeTable | undefined;
   /** Where the record holds each claim. Default: under the claim's own name. */
   fields?: FieldTable | undefined;
-  /** Single claims to release as well (Core 5.5), limited to those that the table lists. */
+  /** Individual claims to release as well (Core 5.5), limited to those that the table lists. */
   claims?: readonly string[] | undefined;
-  /** Told the name of each claim that was left out because it could not be read. */
+  /** Called with the name of each claim that was left out because it could not be read. */
   onInvalidClaim?: OnInvalidClaim | undefined;
 }
 

@@ -7,13 +7,13 @@ import { readLink } from './links';
 import type { UserRecord } from './types';
 import { type Fields, isEmpty, unwrapSingleItem, readLocale, readTrimmed } from './values';
 
-/** Told of a claim that was left out because it could not be read. It never gets the value. */
+/** Called for a claim that was left out because it could not be read. It never gets the value. */
 export type OnInvalidClaim = (name: string, reason: string) => void;
 
-/** Hears what the rules meet in a record. */
+/** Callbacks for what the rules find in a record. */
 export interface Observer {
   readonly onInvalid?: OnInvalidClaim | undefined;
-  /** Shown an address before its standard members are taken. */
+  /** Called with an address before its standard members are taken. */
   readonly onAddress?: ((address: Fields) => void) | undefined;
 }
 
@@ -30,7 +30,7 @@ export interface ClaimRule {
 /** Reads one claim's value into its standard type. `name` is for the report. */
 type Reader<T = unknown> = (name: string, value: unknown, observer: Observer) => T | undefined;
 
-/** Reports a value that `read` refuses, unless it is empty or `isZero`, and so says that there is none. */
+/** Makes a reader that reports a value which `read` refuses. An empty value, or one that `isZero`, is left out silently. */
 function reporting<T>(
   read: (value: unknown) => T | undefined,
   expected: string,
@@ -104,7 +104,7 @@ export const STANDARD_CLAIMS: ReadonlyMap<string, Reader> = new Map(
   } satisfies Record<Exclude<keyof UserRecord, 'sub'>, Reader>),
 );
 
-/** The rule for a claim. A standard claim leaves in its standard type, and any other as it is. */
+/** The rule for a claim. A standard claim is converted to its standard type, and a custom claim is sent unchanged. */
 export function ruleFor(name: string, fields: FieldTable): ClaimRule {
   const standard = STANDARD_CLAIMS.get(name);
   const read = standard ?? custom;
@@ -117,12 +117,12 @@ export function ruleFor(name: string, fields: FieldTable): ClaimRule {
   };
 }
 
-/** A function is one of the record's methods. */
+/** Whether a field is empty, or is one of the record's methods and so holds no data. */
 function isEmptyOrMethod(value: unknown): boolean {
   return isEmpty(value) || typeof value === 'function';
 }
 
-/** Where one value belongs, an empty list is none. In a custom claim it is a value. */
+/** Like `isEmptyOrMethod`, for a field that should hold one value, so that `[]` and `[null]` are empty too. */
 export function isEmptyAsScalar(value: unknown): boolean {
   return isEmptyOrMethod(unwrapSingleItem(value));
 }

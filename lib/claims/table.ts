@@ -3,12 +3,12 @@ import { type ClaimRule, isEmptyAsScalar, ruleFor, STANDARD_CLAIMS } from './rul
 import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
 import { isRecord, isTextList } from './values';
 
-/** A scope table and a field table, checked and turned into rules. */
+/** A scope table and a field table, validated and compiled into rules. */
 export interface ClaimTable {
   readonly byScope: ReadonlyMap<string, readonly ClaimRule[]>;
   /** For the mapper. The router takes `sub` from the token. */
   readonly pickSub: Picker;
-  /** The option as it was given, which tells the warnings what is meant. */
+  /** The option as it was given. Some warnings apply only when it is missing. */
   readonly fields: FieldTable | undefined;
 }
 
@@ -20,7 +20,7 @@ const RESERVED_NAMES: ReadonlySet<string> = new Set([
 
 const NO_FIELDS: FieldTable = Object.freeze({});
 
-/** Projects with the same frozen tables share their rules. Any other table may change, so it is not remembered. */
+/** Projects with the same frozen tables share their rules. Any other table may change, so it is not cached. */
 const frozenTables = new WeakMap<ScopeTable, WeakMap<FieldTable, ClaimTable>>();
 
 /** Checks the `scopes` and `fields` options, and finds their rules. */
@@ -96,7 +96,7 @@ function checkFieldTable(
   }
 }
 
-/** The rules of the granted scopes and of the single claims that the table lists, each once. */
+/** The rules of the granted scopes and of the individual claims that the table lists, each once. */
 export function selectRules(
   { byScope }: ClaimTable,
   granted: readonly string[],

@@ -82,7 +82,7 @@ export function readTrimmed(value: unknown): string | undefined {
   return readText(value)?.trim();
 }
 
-/** Reads a language tag, and respells a POSIX locale (`en_US.UTF-8`, `de_DE@euro`) as one. */
+/** Reads a language tag, and converts a POSIX locale (`en_US.UTF-8`, `de_DE@euro`) to one. */
 export function readLocale(value: unknown): string | undefined {
   const text = readTrimmed(value) ?? '';
   // No real tag is this long, and the pattern needs stack for each part.

@@ -13,7 +13,7 @@ const PREFLIGHT_HEADERS = Object.entries({
   'Access-Control-Max-Age': '7200',
 });
 
-/** Makes the CORS step for any origin, or for a list of them. What the host has already set stays. */
+/** Makes the CORS step for any origin, or for a list of them. It keeps the headers that the host app has already set. */
 export function createCors(origins: true | readonly string[], hasNonces: boolean): Cors {
   const exposed = hasNonces ? `${EXPOSED_HEADERS}, DPoP-Nonce` : EXPOSED_HEADERS;
   const listed = origins === true ? undefined : new Set(origins);

@@ -37,7 +37,7 @@ export function readCredentials(
     tokens.push(...queryTokens);
   }
 
-  // The scheme is not quoted: where a client forgot it, its place holds the token.
+  // The scheme is not quoted: if a client forgot it, the first word of the header is the token.
   if (tokens.length === 0) {
     throw new Failure(
       'unauthorized',
@@ -52,7 +52,7 @@ export function readCredentials(
   return { scheme, token };
 }
 
-/** `req.headers` keeps only the first, and a proxy may have acted on another. A mock request has no raw headers. */
+/** `req.headers` keeps only the first such header, while a proxy may have acted on another. A mock request has no raw headers. */
 function countAuthorizationHeaders(rawHeaders: readonly string[] = []): number {
   let count = 0;
   for (let index = 0; index < rawHeaders.length; index += 2) {

@@ -1,5 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
+import { warnAboutOption } from '../advice/options';
 import type { Dpop } from '../binding/binding';
 import { prepareProofs } from '../binding/dpop-proof';
 import { badProof } from '../binding/refusals';
@@ -7,7 +8,7 @@ import { createMemoryReplayStore } from '../binding/replay-store';
 import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/keys';
 import { badReturn } from '../support/failure';
 import { checkedLater, isAmount, listOf, option } from '../support/option-rules';
-import { optionChecker, optionError, warnAboutOption } from '../support/options';
+import { optionChecker, optionError } from '../support/options';
 import { quote } from '../support/quote';
 import { isObject } from '../support/types';
 import type { DpopOptions } from './types';
@@ -42,7 +43,7 @@ export function compileDpop(input: true | DpopOptions): Dpop<Request> {
     clockToleranceSeconds: options.clockToleranceSeconds ?? 60,
     algorithms: [...new Set(options.algorithms ?? ASYMMETRIC_ALGORITHMS)],
     nonceSecret: readNonceSecret(given),
-    // Only our own store is told the user, which may be an email address.
+    // The app's store is not given the user, whose id may be an email address.
     replayStore: replayStore
       ? { claim: (key, ttlSeconds) => replayStore.claim(key, ttlSeconds) }
       : createMemoryReplayStore(),

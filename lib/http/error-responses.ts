@@ -7,7 +7,7 @@ export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
 export interface ErrorResponse {
   readonly status: number;
   readonly error: ErrorCode;
-  /** Fixed, so that the caller learns nothing of the reason. */
+  /** Fixed, so that the client learns nothing about the reason. */
   readonly description: string;
   /** Whether `WWW-Authenticate` is sent, and with or without the error code (RFC 6750 3.1). */
   readonly challenge?: 'bare' | 'coded';

@@ -11,7 +11,7 @@ import { type Cors, createCors } from './cors';
 import { compileDpop } from './dpop';
 import type { EndpointOptions, ProjectOptions, ResolveProject } from './types';
 
-/** The router's options, checked and turned into values. */
+/** The router's options, validated and compiled. */
 export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'> {
   readonly paths: readonly string[];
   readonly servesProjectPaths: boolean;
@@ -59,7 +59,7 @@ const checkOptions = optionChecker<AllOptions>(FACTORY_NAME, {
 
 const compileProject = projectCompiler<Request>(FACTORY_NAME);
 
-/** Checks the router's options once, and decides all that can be decided before a request. */
+/** Checks the router's options once, and prepares everything that does not depend on a request. */
 export function compileEndpoint(input: unknown): Endpoint {
   const options = checkOptions(input);
   const { path = ['/oauth2/userinfo', '/v1/oauth2/userinfo'], cors = true, realm = 'userinfo' } = options;

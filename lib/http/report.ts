@@ -44,8 +44,9 @@ export function report(
 /** Logs a line, with an error's code and stack frames. Its message stays out, since it can quote a user's data. */
 export function logError(line: string, cause: unknown): void {
   const { code, stack, message } = isObject(cause) ? cause : {};
-  const trail = typeof stack === 'string' && typeof message === 'string' ? stack.replace(message, '') : '';
-  const frames = trail.match(/\n {4}at .*:\d+:\d+\)?$/gm) ?? [];
+  const stackWithoutMessage =
+    typeof stack === 'string' && typeof message === 'string' ? stack.replace(message, '') : '';
+  const frames = stackWithoutMessage.match(/\n {4}at .*:\d+:\d+\)?$/gm) ?? [];
   console.error(
     '%s',
     `express-oidc-userinfo: ${line}${typeof code === 'string' ? ` (code ${quote(code)})` : ''}${frames.join('')}`,

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { badReturn } from '../support/failure';
+import { isNullish } from '../support/types';
 
 const HEADER_SAFE = /^[!-~]([ -~]{0,254}[!-~])?$/;
 
@@ -8,9 +9,9 @@ export function newRequestId(projectId: string | undefined): string {
   return `request-id-${projectId?.startsWith('project-test-') ? 'test' : 'live'}-${randomUUID()}`;
 }
 
-/** Reads what the `requestId` hook returned. It often comes from a header, so missing or unfit text is no error. */
+/** Reads what the `requestId` hook returned. It often comes from a header, so a missing or unsafe value is not an error. */
 export function readRequestId(value: unknown): string | undefined {
-  if (value === undefined || value === null) return undefined;
+  if (isNullish(value)) return undefined;
   if (typeof value === 'string' || typeof value === 'number') {
     return HEADER_SAFE.test(String(value)) ? String(value) : undefined;
   }

@@ -20,7 +20,7 @@ export type TokenContext = AcceptedContext<Request>;
 /** The context of `findUser`. It adds `claims`. */
 export type FindUserContext = LookupContext<Request>;
 
-/** What `resolveProject` is asked. */
+/** The argument of `resolveProject`. */
 export interface ProjectQuery extends ProjectKey {
   readonly req: Request;
 }
@@ -65,13 +65,13 @@ export interface DpopOptions {
   replayStore?: ReplayStore | undefined;
 }
 
-/** The options that hold for the whole endpoint. */
+/** The options that apply to the whole endpoint. */
 export interface EndpointOptions {
   /** The literal paths without a project id. Default: `['/oauth2/userinfo', '/v1/oauth2/userinfo']`. */
   path?: string | readonly string[] | undefined;
   /** Adds `request_id` and `status_code` to JSON bodies. Default: `true`. */
   envelope?: boolean | undefined;
-  /** The request's id, also sent as `X-Request-Id`. One that is missing or unfit for a header gets the default. */
+  /** The request's id, also sent as `X-Request-Id`. If it is missing or not safe in a header, a new id is made. */
   requestId?: ((req: Request) => string | undefined) | undefined;
   /** `true`: any origin, never with credentials. A list: those origins. `false`: no CORS headers. Default: `true`. */
   cors?: boolean | readonly string[] | undefined;

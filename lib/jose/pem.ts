@@ -5,14 +5,14 @@ import { tryImport } from './keys';
 
 const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;
 
-/** Reads an option that takes a key as PEM or a `KeyObject`, however the PEM has been respelt. */
+/** Reads an option that takes a key as PEM or a `KeyObject`, even if the PEM was re-encoded or reformatted in storage. */
 export function readKey(type: 'public' | 'private', value: unknown): KeyObject | undefined {
   if (types.isKeyObject(value) && value.type === type) return value;
   const load = type === 'public' ? createPublicKey : createPrivateKey;
   return tryImport(() => load(value as string)) ?? tryImport(() => load(normalisePem(value as string)));
 }
 
-/** Writes a PEM's blocks afresh. Only what cannot be base64 is dropped, so the key is the same or does not parse. */
+/** Rebuilds a PEM's blocks. It drops only characters that cannot be base64, so the result is the same key or does not parse. */
 function normalisePem(stored: string | Uint8Array): string {
   let text = plainText(Buffer.from(stored));
   // Secret stores and CI variables often hold the whole file in base64.

@@ -2,10 +2,10 @@ import { types } from 'node:util';
 import { readText } from '../claims/values';
 import { sha256 } from '../support/digest';
 
-/** The limit also ends a circle. */
+/** The depth limit also stops cyclic references. */
 const MAX_DEPTH = 20;
 
-/** Text that is the same for two rows just when their data is, or `undefined` for a row whose data cannot all be seen. */
+/** A hash that is equal for two rows exactly when their data is equal. It is `undefined` for a row that may hide some data. */
 export function fingerprintOf(row: object): string | undefined {
   // An object that a row holds in many places is read once.
   const digests = new Map<object, string>();
@@ -44,16 +44,18 @@ function writeScalar(item: object, depth: number): string | undefined {
   return text && `scalar(${JSON.stringify(text)})`;
 }
 
-/** A plain object or array of any realm, or an instance of a class without a method, which could reach hidden data. */
+/** Whether an object is a plain object or array, from any realm, or an instance of a class without methods. A method could reach hidden data. */
 function hasOnlyFields(item: object): boolean {
   const parent = Object.getPrototypeOf(item) as object | null;
   if (parent === null) return true;
   if (types.isProxy(parent)) return false;
   const isBuiltIn = Object.hasOwn(parent, Array.isArray(item) ? Symbol.unscopables : 'isPrototypeOf');
   if (isBuiltIn) return true;
-  const maker: unknown = parent.constructor;
+  const constructor: unknown = parent.constructor;
   // A class's own members are `length`, `name` and `prototype`.
   const isBareClass =
-    typeof maker === 'function' && maker.prototype === parent && Reflect.ownKeys(maker).length === 3;
+    typeof constructor === 'function' &&
+    constructor.prototype === parent &&
+    Reflect.ownKeys(constructor).length === 3;
   return isBareClass && Reflect.ownKeys(parent).length === 1 && hasOnlyFields(parent);
 }

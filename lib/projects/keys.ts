@@ -10,14 +10,14 @@ const MAX_DOMAIN_LENGTH = 253;
 const MAX_ID_LENGTH = 1024;
 const INHERITED_NAMES = new Set(Object.getOwnPropertyNames(Object.prototype));
 
-/** Whether a project could have a key. `constructor` would find something in any plain object, and a NUL makes PostgreSQL throw. */
+/** Whether any project could have this key. `constructor` would find something in any plain object, and a NUL makes PostgreSQL throw. */
 export function isValidKey({ projectId, hostname }: ProjectKey): boolean {
   const key = projectId ?? hostname;
   const maxLength = projectId === undefined ? MAX_DOMAIN_LENGTH : MAX_ID_LENGTH;
   return key.length <= maxLength && !INHERITED_NAMES.has(key) && !/\p{Cc}/u.test(key);
 }
 
-/** A key as text, in which no id is the same as a domain. */
+/** The key as one string, with a prefix that keeps ids and domains apart. */
 export function cacheKeyOf({ projectId, hostname }: ProjectKey): string {
   return projectId === undefined ? `host ${hostname}` : `id ${projectId}`;
 }

@@ -6,14 +6,17 @@ import { cacheKeyOf } from './keys';
 
 interface CachedProject {
   readonly project: Project<unknown>;
-  /** The same for each object of one project, which is known by its id or else by its domain. */
+  /** Identifies the project across its options objects: by its id, or else by its domain. */
   readonly name: string;
   hasOwnLimiters: boolean;
 }
 
 const compileResolved = projectCompiler("resolveProject's result");
 
-/** Checks each object that `resolveProject` returns once, and gives a project the same limiters in each of its objects. */
+/**
+ * Makes the function that compiles each options object from `resolveProject` once.
+ * All objects of one project share its concurrency limiters, so the limit holds even if each request gets a new object.
+ */
 export function createProjectCache(): (options: object, hostname: string) => CachedProject {
   const byObject = new WeakMap<object, CachedProject>();
   const limitersByName = new LRUCache<string, Limiters>({ maxSize: 10_000, sizeCalculation: () => 1 });
@@ -33,7 +36,7 @@ export function createProjectCache(): (options: object, hostname: string) => Cac
     const cached = byObject.get(options);
     if (!cached) return add(options, hostname);
     if (!cached.hasOwnLimiters) {
-      // One domain may serve many projects, so an object that comes again is a project of its own.
+      // One domain may serve many projects. An object without an id that is returned twice is taken for a project of its own.
       const { project, name } = cached;
       if (limitersByName.peek(name) === project.limiters) limitersByName.delete(name);
       else project.limiters = createLimiters(project.limiters.hooks.limit);

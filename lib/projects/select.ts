@@ -1,11 +1,11 @@
 import { watchForRebuilds } from '../advice/projects';
 import { badReturn, Failure } from '../support/failure';
-import { REQUEST_DEADLINE } from '../support/concurrency-limiter';
+import { REQUEST_DEADLINE } from '../support/request-deadline';
 import { brandOf } from '../support/brands';
 import { loadFetch, loadJsonwebtoken, loadJwksRsa } from '../support/packages';
 import { quote } from '../support/quote';
 import type { RequestState } from '../support/request-state';
-import { isObject } from '../support/types';
+import { isNullish, isObject } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import type { Project } from '../userinfo/project';
 import { createProjectCache } from './project-cache';
@@ -39,7 +39,7 @@ export function manyProjects<Req extends HasHostname>(
   // Projects are built during requests, so what their verifiers may need is loaded now.
   for (const load of [loadJsonwebtoken, loadJwksRsa, loadFetch]) load();
   const getCached = createProjectCache();
-  // Ours builds again only for a changed row.
+  // `createProjectResolver` rebuilds a project only when its row has changed, so it needs no watching.
   const watch = brandOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
 
   return async (projectId, req, state) => {
@@ -49,7 +49,7 @@ export function manyProjects<Req extends HasHostname>(
     state.enter('resolveProject');
     const options: unknown = await resolveProject(query);
     state.leave();
-    if (options === null || options === undefined) throw notFound(projectId, hostname);
+    if (isNullish(options)) throw notFound(projectId, hostname);
     if (!isObject(options)) throw badReturn('resolveProject', options, "a project's options or null");
 
     const { project, name } = getCached(options, hostname);

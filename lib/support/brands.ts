@@ -1,4 +1,4 @@
-// Marks that every copy of the package can read. `instanceof` fails between two, as after `jest.resetModules()`.
+// Brands that every copy of the package can read. `instanceof` fails between two copies, as after `jest.resetModules()`.
 
 const BRANDS = {
   /** On an error: how it is answered. */
@@ -9,12 +9,12 @@ const BRANDS = {
   madeBy: Symbol.for('express-oidc-userinfo.madeBy'),
 };
 
-/** Marks an error or a function, without making the mark enumerable. */
-export function setBrand<T extends object>(target: T, mark: keyof typeof BRANDS, text: string): T {
-  return Object.defineProperty(target, BRANDS[mark], { value: text });
+/** Brands an error or a function. The property is not enumerable. */
+export function setBrand<T extends object>(target: T, brand: keyof typeof BRANDS, text: string): T {
+  return Object.defineProperty(target, BRANDS[brand], { value: text });
 }
 
-/** The text of a value's mark, if it has that mark. */
-export function brandOf(value: unknown, mark: keyof typeof BRANDS): string | undefined {
-  return (value as Record<symbol, string | undefined> | null | undefined)?.[BRANDS[mark]];
+/** The text of a value's brand, if it has that brand. */
+export function brandOf(value: unknown, brand: keyof typeof BRANDS): string | undefined {
+  return (value as Record<symbol, string | undefined> | null | undefined)?.[BRANDS[brand]];
 }

@@ -1,18 +1,7 @@
 // Work waits here, where it can be dropped, and not in a driver's pool, where it cannot.
 import { UnavailableError } from './errors';
+import type { RequestDeadline } from './request-deadline';
 import type { MaybePromise } from './types';
-
-/** The request that some work is for. */
-export interface RequestDeadline {
-  readonly timeoutMs: number;
-  /** By `performance.now()`. */
-  readonly deadline: number;
-  /** Fires when the client leaves. It is read only for a request that has to wait. */
-  readonly signal?: AbortSignal | undefined;
-}
-
-/** Where the router puts the {@link RequestDeadline} in what it gives a hook, for our own verifier or resolver to find. */
-export const REQUEST_DEADLINE = Symbol.for('express-oidc-userinfo.request');
 
 interface Slot {
   /** When its work stops counting. */
@@ -135,12 +124,4 @@ export class ConcurrencyLimiter {
   private busy(problem: string): UnavailableError {
     return new UnavailableError(`${this.running.size} ${this.what}, and ${problem}`);
   }
-}
-
-/** The request behind a hook's argument. Outside the router there is none, and the work gets `timeoutMs`. */
-export function requestDeadlineOf(context: unknown, timeoutMs: number): RequestDeadline {
-  const given = context as { [REQUEST_DEADLINE]?: RequestDeadline; signal?: AbortSignal } | null | undefined;
-  return (
-    given?.[REQUEST_DEADLINE] ?? { timeoutMs, deadline: performance.now() + timeoutMs, signal: given?.signal }
-  );
 }

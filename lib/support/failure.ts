@@ -1,7 +1,7 @@
 import { brandOf, setBrand } from './brands';
 import { typeOf } from './quote';
 
-/** The ways in which a request can fail. `http/answers.ts` gives each its status and wording. */
+/** The ways in which a request can fail. `http/error-responses.ts` gives each its status and wording. */
 export type FailureKind =
   | 'unauthorized'
   | 'invalid_request'
@@ -23,7 +23,7 @@ export class Failure extends Error {
   }
 }
 
-/** The kind of one of our own errors, from any copy of the package. A stranger's has none, whatever its `code`. */
+/** The kind of one of our own errors, from any copy of the package. Any other error has none, whatever its `code`. */
 export function failureKindOf(thrown: unknown): FailureKind | undefined {
   return brandOf(thrown, 'failure') as FailureKind | undefined;
 }

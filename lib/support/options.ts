@@ -1,26 +1,16 @@
 import { brandOf, setBrand } from './brands';
 import type { OptionRule } from './option-rules';
 import { isObject, isOneOf, type JsonObject } from './types';
-import { Warnings } from './warnings';
 
-/** The error for an option that is wrong. It never shows the value, which may be a secret, so from a hook it can be the reason. */
+/**
+ * The error for an option that is wrong. It never shows the value, which may be a secret.
+ * That makes its message safe to use as the reason when a hook calls a factory during a request.
+ */
 export function optionError(factoryName: string, name: string, problem: string): TypeError {
   return setBrand(new TypeError(`${factoryName}: option "${name}" ${problem}`), 'failure', 'server_error');
 }
 
-const suspectOptions = new Warnings();
-
-/**
- * Tells of an option that is allowed, and is most likely a mistake. Once a process, since factories may run for each project.
- * It returns the same as a note, to add to the reasons that the mistake would cause.
- */
-export function warnAboutOption(factoryName: string, name: string, problem: string, fix: string): string {
-  const message = `${factoryName}: option "${name}" ${problem}. ${fix}`;
-  suspectOptions.emit('USERINFO_SUSPECT_OPTION', message, message);
-  return ` (option "${name}" ${problem})`;
-}
-
-/** Makes a factory's check of its options, which returns a plain copy of those that have a value. */
+/** Makes the function that validates a factory's options. It returns a plain copy of the options that have a value. */
 export function optionChecker<Options>(
   factoryName: string,
   rules: Record<keyof Options, OptionRule>,
@@ -35,7 +25,7 @@ export function optionChecker<Options>(
       if (!known.has(name))
         throw optionError(factoryName, name, `is unknown. The options are ${[...known.keys()].join(', ')}`);
     }
-    // By name: a spread would drop an inherited `isActive` or `audience`, and so switch its check off.
+    // Each option is read by name. A spread would drop an inherited `isActive` or `audience`, and so switch its check off.
     const copy: JsonObject = {};
     for (const [name, { takes, accepts }] of known) {
       const value = options[name];

@@ -1,4 +1,4 @@
-/** Stands for a field that only a getter could tell. */
+/** Returned for a field whose value cannot be known without calling a getter. */
 export const GETTER = Symbol('getter');
 
 /** A field's value, own or inherited, without calling a getter, which may load a relation or throw. */

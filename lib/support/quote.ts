@@ -1,13 +1,15 @@
+import { isNullish } from './types';
+
 /** Names a value's type for a reason, without showing the value. */
 export function typeOf(value: unknown): string {
-  if (value === undefined || value === null) return String(value);
+  if (isNullish(value)) return String(value);
   if (typeof value !== 'object') return `a ${typeof value}`;
   return Array.isArray(value) ? 'an array' : 'an object';
 }
 
 const MAX_QUOTED_LENGTH = 100;
 
-/** Shows a value that someone else chose in a reason: quoted, cut short, and on one line. */
+/** Formats an untrusted value for a reason: quoted, truncated, and on one line. */
 export function quote(value: unknown, maxItems = 3): string {
   if (!Array.isArray(value)) return quoteOne(value);
   const shown = value.slice(0, maxItems).map(quoteOne).join(', ');

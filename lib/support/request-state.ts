@@ -1,5 +1,5 @@
 import { UnavailableError } from './errors';
-import type { RequestDeadline } from './concurrency-limiter';
+import type { RequestDeadline } from './request-deadline';
 
 const NO_HOOK = 'the router';
 

@@ -1,6 +1,6 @@
 import { isWithin } from './clock';
 
-/** Work that is running, by key, so that those who need the same share it. After `maxAgeMs` a job may hang, and is not joined. */
+/** Lets concurrent callers with the same key share one job. A job older than `maxAgeMs` may be hung, so it is no longer joined. */
 export class SingleFlight<T> {
   private readonly running = new Map<string, { startedAt: number; result: Promise<T> }>();
 

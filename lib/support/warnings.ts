@@ -9,7 +9,7 @@ export type WarningCode =
   | 'USERINFO_SUSPECT_OPTION'
   | 'USERINFO_SIGNING_OPTION';
 
-/** Tells of mistakes that cause no error, once for each cause. A cause comes from the set-up, so there are few. */
+/** Emits each warning once per cause. Causes come from the set-up and never from a client, so their number is bounded. */
 export class Warnings {
   private readonly causes = new Map<WarningCode, Set<string>>();
 

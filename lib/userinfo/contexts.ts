@@ -1,8 +1,8 @@
-import { REQUEST_DEADLINE } from '../support/concurrency-limiter';
+import { REQUEST_DEADLINE } from '../support/request-deadline';
 import type { RequestState } from '../support/request-state';
 import type { Context } from './hooks';
 
-/** What a hook is told. It is a class so that `signal` is made only for a hook that reads it. */
+/** A hook's context. It is a class so that `signal` is made only for a hook that reads it. */
 class HookContext<Req> implements Context<Req> {
   readonly req: Req;
   readonly requestId: string;

@@ -11,6 +11,7 @@ import { badReturn } from '../support/failure';
 import { brandOf } from '../support/brands';
 import { typeOf } from '../support/quote';
 import type { RequestState } from '../support/request-state';
+import { isNullish } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import { contextOf } from './contexts';
 import type { Context } from './hooks';
@@ -22,7 +23,7 @@ import { checkRequiredScopes } from './required-scopes';
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
 
-/** The whole way from credentials to claims, or to the JWT that holds them. Each step goes on or throws. */
+/** Turns a request's credentials into claims, or into a JWT that holds them. A step that fails throws. */
 export async function getUserInfo<Req>(
   project: Project<Req>,
   { binding, warnings }: { binding: Binding<Req>; warnings: Warnings },
@@ -32,7 +33,7 @@ export async function getUserInfo<Req>(
 ): Promise<Claims | string> {
   const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, limiters } = project;
 
-  // 1. Verify the token. Our own verifiers bound their work themselves.
+  // 1. Verify the token. Our own verifiers limit their concurrency themselves.
   state.enter('verifyToken');
   const verify = (): unknown => verifyToken(credentials.token, contextOf(request, state));
   const verified = await (brandOf(verifyToken, 'madeBy') ? verify() : limiters.verifier.run(state, verify));
@@ -42,7 +43,7 @@ export async function getUserInfo<Req>(
   if (!clientId && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))
     warnAboutUnreadClient(warnings, payload);
 
-  // 2. If it is bound, its sender must prove it.
+  // 2. If it is bound to a key or a certificate, the client must prove that it holds that.
   const markProofUsed = await checkBinding(binding, credentials, payload, request.req, state);
 
   // 3. It must have the required scopes. Hooks get a copy of them, so that none can widen the grant.
@@ -50,9 +51,9 @@ export async function getUserInfo<Req>(
   const token = { sub, scopes: [...scopes], clientId, payload };
   const context = contextOf(request, state, { token });
 
-  // The rest is work for the project's store, so it waits its turn.
+  // The remaining steps call the project's store, so they run under its concurrency limit.
   return await limiters.hooks.run(state, async () => {
-    // 4. It must still be active. Only then may its proof take room in the replay store.
+    // 4. It must still be active. Only then is its DPoP proof recorded, so revoked tokens cannot fill the replay store.
     if (isActive) {
       state.enter('isActive');
       checkActive(await isActive(token, context));
@@ -73,10 +74,10 @@ export async function getUserInfo<Req>(
       sub,
       contextOf(request, state, { token, claims: rules.map(({ name }) => name) }),
     );
-    if (user === undefined || user === null) throw new InvalidTokenError('findUser found no user');
+    if (isNullish(user)) throw new InvalidTokenError('findUser found no user');
     const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, state);
 
-    // 7. Give them the form that this client expects.
+    // 7. Apply the client's pairwise subject and response format.
     if (mapSubject) {
       state.enter('mapSubject');
       claims.sub = readSubject(await mapSubject(token, context));
@@ -95,7 +96,7 @@ function checkActive(verdict: unknown): void {
 }
 
 function readClaimNames(names: unknown): readonly string[] | undefined {
-  if (names === undefined || names === null) return undefined;
+  if (isNullish(names)) return undefined;
   if (!isTextList(names)) throw badReturn('requestedClaims', names, 'a list of claim names');
   return names;
 }
@@ -123,7 +124,7 @@ function readSubject(value: unknown): string {
   return sub;
 }
 
-/** Only `null` asks for JSON: a forgotten `return` must not send in the clear what was to be encrypted. */
+/** Only `null` selects JSON. If `undefined` did, a forgotten `return` would send claims unencrypted. */
 function readJwt(value: unknown): string | null {
   if (value === null || (typeof value === 'string' && COMPACT_JWT.test(value))) return value;
   throw badReturn('jwtResponse', value, 'a compact JWT or null');

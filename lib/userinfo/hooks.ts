@@ -5,7 +5,7 @@ import type { Claims } from '../claims/types';
 import type { MaybePromise } from '../support/types';
 import type { AccessToken } from './payload';
 
-/** What every hook is told. */
+/** The context that every hook gets. */
 export interface Context<Req> {
   readonly req: Req;
   readonly requestId: string;
@@ -17,12 +17,12 @@ export interface Context<Req> {
   readonly signal?: AbortSignal;
 }
 
-/** What hooks are told once the token is accepted. */
+/** The context of the hooks that run once the token is accepted. */
 export interface AcceptedContext<Req> extends Context<Req> {
   readonly token: AccessToken;
 }
 
-/** What `findUser` is told. */
+/** The context of `findUser`. */
 export interface LookupContext<Req> extends AcceptedContext<Req> {
   /** The claims that may be released, apart from `sub`, so that a store can read only those. */
   readonly claims: string[];
@@ -49,7 +49,7 @@ export interface ProjectHooks<Req> {
   fields?: FieldTable | undefined;
   /** The scopes that a token must have. Default: `['openid']`. */
   requiredScopes?: readonly string[] | undefined;
-  /** Single claims granted through the `claims` parameter, limited to those that the scope table lists. */
+  /** Individual claims granted through the `claims` parameter, limited to those that the scope table lists. */
   requestedClaims?: Hook<AccessToken, AcceptedContext<Req>, readonly string[] | null | undefined> | undefined;
   /** The `sub` to answer with, for pairwise subjects. `findUser` still gets the token's. */
   mapSubject?: Hook<AccessToken, AcceptedContext<Req>, string> | undefined;

@@ -3,19 +3,24 @@ import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
 import { isTrueOrPast } from '../claims/flags';
 import { isEmpty, unwrapSingleItem } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
-import { ROUTER_TOLERANCE_SECONDS, TOLERANCE, type TokenPayload, toSeconds } from '../verifiers/token-checks';
+import {
+  ROUTER_TOLERANCE_SECONDS,
+  CLOCK_TOLERANCE,
+  type TokenPayload,
+  toSeconds,
+} from '../verifiers/token-checks';
 
 // Neither list grows.
 const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];
 const REVOCATIONS = ['revoked', 'isRevoked', 'is_revoked', 'revokedAt', 'revoked_at'];
 
 /** Refuses a payload that is surely expired, not yet valid or revoked. */
-export function checkNotExpiredOrRevoked(payload: TokenPayload & { [TOLERANCE]?: number }): void {
+export function checkNotExpiredOrRevoked(payload: TokenPayload & { [CLOCK_TOLERANCE]?: number }): void {
   const now = Date.now() / 1000;
-  const { exp, nbf, [TOLERANCE]: tolerance = ROUTER_TOLERANCE_SECONDS } = payload;
+  const { exp, nbf, [CLOCK_TOLERANCE]: tolerance = ROUTER_TOLERANCE_SECONDS } = payload;
 
   if (typeof exp === 'number') checkEnd('exp', toSeconds(exp), now, tolerance);
-  else if (!isNone(exp)) checkEnd('exp', endOf(exp), now);
+  else if (!isEmptyOrZeroDate(exp)) checkEnd('exp', endOf(exp), now);
   else {
     for (const member of EXPIRIES) checkEnd(member, endOf(payload[member]), now);
     // A number in `expires` may be a duration.
@@ -37,11 +42,11 @@ function checkEnd(member: string, end: number, now: number, tolerance = 0): void
 /** The latest time that an expiry can mean, in seconds: `Infinity` if there is none, and `NaN` if it cannot be read. */
 function endOf(stored: unknown): number {
   const value = unwrapSingleItem(stored);
-  if (isNone(value)) return Infinity;
+  if (isEmptyOrZeroDate(value)) return Infinity;
   const number = numberOf(value);
   return number === undefined ? secondsOfDate(value, 'latest') : toSeconds(number);
 }
 
-function isNone(value: unknown): boolean {
+function isEmptyOrZeroDate(value: unknown): boolean {
   return isEmpty(value) || isZeroDate(value);
 }

@@ -4,10 +4,10 @@ import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
 import { typeOf } from '../support/quote';
-import { isObject } from '../support/types';
+import { isNullish, isObject } from '../support/types';
 import type { TokenPayload } from '../verifiers/token-checks';
-import { checkTokenKind } from '../verifiers/token-kind';
 import { checkNotExpiredOrRevoked } from './lifetime';
+import { checkTokenKind } from './token-kind';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -43,7 +43,7 @@ const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
 
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
 export function readPayload(payload: unknown): AccessToken {
-  if (payload === null || payload === undefined || payload === false)
+  if (isNullish(payload) || payload === false)
     throw new InvalidTokenError(`verifyToken returned ${String(payload)}`);
   if (!isObject(payload)) throw badReturn('verifyToken', payload, 'an object or null');
   const [scope, scp] = [readScope(payload.scope, 'scope'), readScope(payload.scp, 'scp')];
@@ -58,10 +58,10 @@ export function readPayload(payload: unknown): AccessToken {
   const sub = readText(payload.sub);
   const scopes = scope ?? scp;
   if (sub === undefined || !scopes) {
-    const lack = sub === undefined ? 'the token has no sub' : 'the token has no scope or scp';
-    throw new InvalidTokenError(lack + hintAboutPayload(payload));
+    const problem = sub === undefined ? 'the token has no sub' : 'the token has no scope or scp';
+    throw new InvalidTokenError(problem + hintAboutPayload(payload));
   }
-  if (isClient(sub, clientId, payload.aud)) {
+  if (isMachineToken(sub, clientId, payload.aud)) {
     throw new InvalidTokenError(
       'sub is the client, as in a machine token. Where users and clients are numbered alike, refuse machine tokens in verifyToken, and return client_id with a prefix',
     );
@@ -72,7 +72,7 @@ export function readPayload(payload: unknown): AccessToken {
 
 function readScope(value: unknown, claim: string): readonly string[] | undefined {
   if (typeof value === 'string') return splitScopes(value);
-  if (value === undefined || value === null) return undefined;
+  if (isNullish(value)) return undefined;
   if (isTextList(value)) return [...value];
   throw wrongType(claim);
 }
@@ -81,7 +81,7 @@ function readClientId(payload: TokenPayload): string | undefined {
   let clientId: string | undefined;
   for (const claim of CLIENT_CLAIMS) {
     const value = payload[claim];
-    if (value === undefined || value === null) continue;
+    if (isNullish(value)) continue;
     if (typeof value !== 'string' && !Number.isInteger(value)) throw wrongType(claim);
     clientId ??= readText(value);
   }
@@ -92,8 +92,8 @@ function wrongType(claim: string): InvalidTokenError {
   return new InvalidTokenError(`${claim} is of the wrong type`);
 }
 
-/** Auth0 writes a machine's `sub` as `<client>@clients`. Spring names the client in `aud` only. */
-function isClient(sub: string, clientId: string | undefined, aud: unknown): boolean {
+/** Whether `sub` is the client itself. Auth0 writes a machine's `sub` as `<client>@clients`. Spring names the client in `aud` only. */
+function isMachineToken(sub: string, clientId: string | undefined, aud: unknown): boolean {
   if (clientId === undefined) return aud === sub || (Array.isArray(aud) && aud.includes(sub));
   return sub === clientId || sub === `${clientId}@clients`;
 }

@@ -5,13 +5,13 @@ import { optionChecker } from '../support/options';
 import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
 
-/** What bounds a project's work. */
+/** A project's concurrency limiters: one for the app's own `verifyToken`, and one for the later hooks. */
 export interface Limiters {
   readonly verifier: ConcurrencyLimiter;
   readonly hooks: ConcurrencyLimiter;
 }
 
-/** A project's options, checked and turned into values. */
+/** A project's options, validated and compiled. */
 export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields' | 'maxConcurrent'> {
   readonly table: ClaimTable;
   readonly requiredScopes: readonly string[];

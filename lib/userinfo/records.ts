@@ -1,4 +1,5 @@
-// Tells a record from what drivers, query builders and SDKs wrap one in. For a deleted user, those are not null.
+// Tells a user's record from the wrappers that drivers, query builders and SDKs return.
+// A wrapper is not null for a deleted user, so taking it for a record would serve that user.
 import { COMMON_FIELDS } from '../claims/fields';
 import { type Fields, kindOf } from '../claims/values';
 import { badReturn, Failure } from '../support/failure';
@@ -9,13 +10,13 @@ const DRIVER_RESULT = "a driver's result; return one row of it, such as result.r
 const QUERY = 'a query or cursor that was not executed; execute it, and return one row or null';
 const RESPONSE = 'an HTTP response; check its status, and return the record in its body or null';
 const SNAPSHOT = 'a snapshot; return its data() or val(), which is empty for a missing record';
-const OUTCOME = 'a result such as { data, error }; throw its error, and return its data or null';
+const RESULT_OBJECT = 'a result such as { data, error }; throw its error, and return its data or null';
 
 /** Built-in objects, which have no fields to read. */
 const BUILT_IN_KIND =
   /^(Map|Set|WeakRef|Date|RegExp|URL|URLSearchParams|Boolean|Number|String|Blob|\w*Array(Buffer)?|\w*Generator|.* Iterator|ReadableStream)$/;
 
-/** Known by a pair of methods, which no column can be. */
+/** Wrappers that are recognised by a pair of methods. A column is never a method. */
 const BY_METHODS: readonly (readonly [string, string, string])[] = [
   ['execute', 'toOperationNode', QUERY], // Kysely
   ['execute', 'getQuery', QUERY], // TypeORM, MikroORM, Drizzle's prepared queries
@@ -26,10 +27,10 @@ const BY_METHODS: readonly (readonly [string, string, string])[] = [
   ['isEqual', 'data', SNAPSHOT], // Firestore
   ['exists', 'data', SNAPSHOT], // Firestore's web SDK
   ['exists', 'val', SNAPSHOT], // Firebase Realtime Database
-  ['isErr', 'isOk', OUTCOME],
+  ['isErr', 'isOk', RESULT_OBJECT],
 ];
 
-/** Known by members that only their kind has together. */
+/** Wrappers that are recognised by a combination of members. */
 const BY_MEMBERS: readonly (readonly [readonly string[], string])[] = [
   [['recordset', 'rowsAffected'], DRIVER_RESULT], // mssql
   [['results', 'meta', 'success'], DRIVER_RESULT], // D1
@@ -48,7 +49,7 @@ const BY_MEMBERS: readonly (readonly [readonly string[], string])[] = [
   [['message', 'code', 'details', 'hint'], "PostgREST's error; throw it"],
 ];
 
-/** What stands beside a list of `rows`: in pg, PGlite, libSQL, oracledb, Cassandra, CouchDB, Kysely and Sequelize. */
+/** The members that come with a list of `rows`: in pg, PGlite, libSQL, oracledb, Cassandra, CouchDB, Kysely and Sequelize. */
 const BESIDE_ROWS = [
   'rowCount',
   'fields',
@@ -60,8 +61,8 @@ const BESIDE_ROWS = [
   'count',
 ];
 
-/** `data` and `error` are columns too, so they mark an outcome only where there is nothing but these. */
-const OUTCOME_MEMBERS = [
+/** `data` and `error` can be columns too, so they mark a `{ data, error }` result only if every member is one of these. */
+const RESULT_MEMBERS = [
   'data',
   'error',
   'errors',
@@ -103,7 +104,9 @@ function describeInstance(value: Fields): string | undefined {
 function describeWrapper(value: Fields): string | undefined {
   const has = (name: string): boolean => name in value;
   if (Array.isArray(peek(value, 'rows')) && BESIDE_ROWS.some(has)) return DRIVER_RESULT;
-  const isOutcome = [has('data'), has('error') || has('errors'), has('success')].filter(Boolean).length > 1;
-  if (isOutcome && Object.keys(value).every((name) => OUTCOME_MEMBERS.includes(name))) return OUTCOME;
+  const isResultObject =
+    [has('data'), has('error') || has('errors'), has('success')].filter(Boolean).length > 1;
+  if (isResultObject && Object.keys(value).every((name) => RESULT_MEMBERS.includes(name)))
+    return RESULT_OBJECT;
   return BY_MEMBERS.find(([members]) => members.every(has))?.[1];
 }

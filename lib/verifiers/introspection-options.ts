@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { warnAboutUntrimmedSecret } from '../advice/options';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
 import { isObject } from '../support/types';
 import { discoverEndpoint, type IntrospectionEndpoint } from './discovery';
-import { hintAboutSecret } from './reasons';
 import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -41,14 +41,14 @@ export interface PrivateKeyIntrospectionOptions
 
 type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
 
-/** The options, checked and turned into values. */
+/** The options, validated and compiled. */
 export interface Introspection {
   readonly options: AnyOptions;
   readonly endpoint: IntrospectionEndpoint;
-  /** The request that asks an endpoint about a token. */
+  /** Builds the POST that asks an endpoint about a token. */
   readonly formFor: (token: string, endpoint: string) => FormPost;
-  /** What to look at when the issuer refuses our credentials. */
-  readonly advice: string;
+  /** Which options to check when the issuer refuses our credentials. */
+  readonly credentialsHint: string;
 }
 
 const FACTORY_NAME = 'createIntrospectionVerifier';
@@ -90,16 +90,18 @@ export function compileIntrospection(input: unknown): Introspection {
   return { options, endpoint: endpointOf(options), ...client };
 }
 
-function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection, 'formFor' | 'advice'> {
+function secretClient(
+  options: IntrospectionVerifierOptions,
+): Pick<Introspection, 'formFor' | 'credentialsHint'> {
   const stray = Object.keys(KEY_OPTIONS).find((name) => name in options);
   if (stray) throw optionError(FACTORY_NAME, stray, "needs authMethod: 'private_key_jwt'");
   const { clientId, clientSecret, authMethod } = options;
   if (!clientSecret)
     throw optionError(FACTORY_NAME, 'clientSecret', `is required, and takes ${option.text.takes}`);
-  const advice = `clientId, clientSecret and authMethod${hintAboutSecret(FACTORY_NAME, 'clientSecret', clientSecret)}`;
+  const credentialsHint = `clientId, clientSecret and authMethod${warnAboutUntrimmedSecret(FACTORY_NAME, 'clientSecret', clientSecret)}`;
   if (authMethod === 'client_secret_post') {
     return {
-      advice,
+      credentialsHint,
       formFor: (token) => formPost(token, { client_id: clientId, client_secret: clientSecret }),
     };
   }
@@ -108,22 +110,25 @@ function secretClient(options: IntrospectionVerifierOptions): Pick<Introspection
   const authorization = `Basic ${Buffer.from(pair).toString('base64')}`;
   const isChanged = pair !== `${clientId}:${clientSecret}`;
   return {
-    advice: isChanged
-      ? `${advice}. Form-encoding changed them, and a server that does not decode that needs client_secret_post`
-      : advice,
+    credentialsHint: isChanged
+      ? `${credentialsHint}. Form-encoding changed them, and a server that does not decode that needs client_secret_post`
+      : credentialsHint,
     formFor: (token) => formPost(token, {}, { authorization }),
   };
 }
 
-function keyClient(options: PrivateKeyIntrospectionOptions): Pick<Introspection, 'formFor' | 'advice'> {
+function keyClient(
+  options: PrivateKeyIntrospectionOptions,
+): Pick<Introspection, 'formFor' | 'credentialsHint'> {
   const { clientId, issuer } = options;
   if ('clientSecret' in options)
     throw optionError(FACTORY_NAME, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
-  // The issuer's name where we have it: another server's metadata could name this one's endpoint.
+  // The issuer is a safer audience than the endpoint, because another server's metadata could name this endpoint.
   const { audience = issuer, typ } = checkAssertion(options.assertion ?? {});
   const sign = jwsSigner(FACTORY_NAME, options, typ);
   return {
-    advice: "clientId, privateKey, keyId and algorithm, and the assertion's audience and typ (assertion)",
+    credentialsHint:
+      "clientId, privateKey, keyId and algorithm, and the assertion's audience and typ (assertion)",
     formFor(token, endpoint) {
       const iat = Math.floor(Date.now() / 1000);
       const claims = {

@@ -1,17 +1,14 @@
 import { isWithin } from '../support/clock';
 import { InvalidTokenError, UnavailableError } from '../support/errors';
-import { requestDeadlineOf, ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { requestDeadlineOf } from '../support/request-deadline';
 import { SingleFlight } from '../support/single-flight';
 import { setBrand } from '../support/brands';
 import { toList } from '../support/options';
 import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
-import {
-  compileIntrospection,
-  type IntrospectionVerifierOptions,
-  type PrivateKeyIntrospectionOptions,
-} from './introspection-options';
+import { compileIntrospection } from './introspection-options';
 import { DEFAULT_TIMEOUT_MS, fetchJson, type IssuerReply, showUrl, unusableReply } from './remote';
 import { DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
@@ -24,32 +21,27 @@ import {
   toSeconds,
   wrongIssuer,
 } from './token-checks';
-import { checkTokenKind } from './token-kind';
 
 /** A token that the server has just issued and calls active must pass when our clock is a little behind. */
 const NBF_TOLERANCE_SECONDS = 5;
 
 const MAX_QUEUE_LENGTH = 4096;
 
-/** Stands for the token in a cached reply, since some issuers repeat it there. JSON holds no bare NUL. */
+/** Replaces the token in a cached reply, since some issuers repeat it there. JSON text never holds a bare NUL. */
 const TOKEN_PLACEHOLDER = '\0';
 
 const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_client'];
 
-/**
- * Makes a `verifyToken` that asks the issuer about each token (RFC 7662), for opaque tokens. Creating it does no I/O.
- *
- * @example
- * const verifyToken = createIntrospectionVerifier({ issuer: 'https://login.example.com', clientId, clientSecret });
- */
-export function createIntrospectionVerifier(
-  options: IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions,
+/** Makes the verifier behind `createIntrospectionVerifier`. `checkTokenKind` throws for anything but an access token. */
+export function createIntrospector(
+  options: unknown,
+  checkTokenKind: (reply: JsonObject) => void,
 ): TokenVerifier {
-  const { options: settings, endpoint, formFor, advice } = compileIntrospection(options);
+  const { options: settings, endpoint, formFor, credentialsHint } = compileIntrospection(options);
   const { issuer, audience, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
   const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
-  const cache = new TokenCache(DEFAULT_CACHE_SIZE);
+  const cache = new TokenCache<{ payloadJson: string; requestedAt: number }>(DEFAULT_CACHE_SIZE);
   const limiter = new ConcurrencyLimiter(
     maxConcurrent,
     MAX_QUEUE_LENGTH,
@@ -60,10 +52,10 @@ export function createIntrospectionVerifier(
   loadFetch();
 
   async function introspect(url: string, token: string, key: string): Promise<string> {
-    const askedAt = Date.now();
+    const requestedAt = Date.now();
     let reply: JsonObject;
     try {
-      reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), advice);
+      reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), credentialsHint);
     } catch (error) {
       if (error instanceof UnavailableError) endpoint.invalidate();
       throw error;
@@ -82,16 +74,16 @@ export function createIntrospectionVerifier(
 
     const payloadJson = JSON.stringify(reply);
     if (cacheTtlMs > 0) {
-      // A copy, since pieces of the reply would keep the whole of it alive.
-      const marked = structuredClone(payloadJson.replaceAll(token, TOKEN_PLACEHOLDER));
-      cache.add(key, { payloadJson: marked, stamp: askedAt });
+      // V8 keeps the original string alive behind the result of `replaceAll`, token included. A clone does not.
+      const redacted = structuredClone(payloadJson.replaceAll(token, TOKEN_PLACEHOLDER));
+      cache.add(key, { payloadJson: redacted, requestedAt });
     }
     return payloadJson;
   }
 
   function readCache(token: string, key: string): TokenPayload | undefined {
     const cached = cache.get(key);
-    if (!cached || !isWithin(cached.stamp, cacheTtlMs)) return undefined;
+    if (!cached || !isWithin(cached.requestedAt, cacheTtlMs)) return undefined;
     const reply = JSON.parse(cached.payloadJson.split(TOKEN_PLACEHOLDER).join(token)) as TokenPayload;
     return typeof reply.exp === 'number' && toSeconds(reply.exp) <= Date.now() / 1000 ? undefined : reply;
   }
@@ -113,19 +105,19 @@ export function createIntrospectionVerifier(
   return setBrand(verifyToken, 'madeBy', 'createIntrospectionVerifier');
 }
 
-setBrand(createIntrospectionVerifier, 'factory', 'createIntrospectionVerifier');
-
-/** Tells the server's verdict on the token, which is the caller's fault, from its failures, which are not. */
-function activeReply(url: string, reply: IssuerReply, advice: string): JsonObject {
+/** Returns the reply for an active token. A verdict against the token is a 401, and a failure of the issuer is a 503. */
+function activeReply(url: string, reply: IssuerReply, credentialsHint: string): JsonObject {
   const { status } = reply;
   const json = isObject(reply.json) ? reply.json : {};
   const { active, error } = json;
-  // Some servers send their verdict with an error's status. One that names an error is about us.
+  // Some servers send their verdict with an error's status. A reply that names an `error` is about our request instead.
   const isVerdict = status === 200 || ([400, 401, 404].includes(status) && error === undefined);
   if (isVerdict && active === false)
     throw new InvalidTokenError('the issuer says that the token is not active');
   if (status === 401 || status === 403 || (status === 400 && CLIENT_ERRORS.includes(error))) {
-    throw new UnavailableError(`${showUrl(url)} refused our client credentials (${status}); check ${advice}`);
+    throw new UnavailableError(
+      `${showUrl(url)} refused our client credentials (${status}); check ${credentialsHint}`,
+    );
   }
   if (status === 413 || (status === 400 && error === 'unsupported_token_type')) {
     throw new InvalidTokenError('the issuer does not introspect a token of this kind or size');

@@ -1,4 +1,4 @@
-// The one rule for a JWK, be it fetched or given.
+// Decides which keys of a JWK Set may verify tokens. Fetched and configured keys follow the same rules.
 import type { KeyObject } from 'node:crypto';
 import {
   type Algorithm,
@@ -29,7 +29,7 @@ export interface SkippedKey {
 
 /** An issuer's keys. The object stays the same for as long as its keys do. */
 export interface Keys {
-  /** No other set has the same. A cached token passes only under the version that verified it. */
+  /** Unique to this set of keys. A cached token passes only under the version that verified it. */
   readonly version: number;
   readonly usable: readonly VerificationKey[];
   readonly skipped: readonly SkippedKey[];
@@ -42,7 +42,7 @@ export function keysWithoutJwk(keys: readonly KeyObject[]): Keys {
   return partitionKeys(keys.map((key) => validateKey(key, {})));
 }
 
-/** Judges a set's entries one by one, so that a bad one spoils nothing. */
+/** Validates a set's entries one by one, so that a bad entry does not affect the others. */
 export function validateJwks(
   entries: readonly unknown[],
   importKey: (jwk: JsonObject, index: number) => KeyObject | undefined,

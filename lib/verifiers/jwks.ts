@@ -1,9 +1,9 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
+import { hintAboutSkippedKeys } from '../advice/verifiers';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/types';
 import { validateJwks, type Keys } from './jwk';
-import { hintAboutSkipped } from './reasons';
 import { fetchJson, type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** Whether a value is a JWK Set. */
@@ -19,11 +19,13 @@ export async function fetchJwks(url: string, options: RemoteOptions): Promise<Ke
   const imported = await importAll(reply.json.keys);
   const keys = validateJwks(reply.json.keys, (_jwk, index) => imported.get(String(index)));
   if (keys.usable.length > 0) return keys;
-  throw new UnavailableError(`${showUrl(url)} holds no usable signing key${hintAboutSkipped(keys.skipped)}`);
+  throw new UnavailableError(
+    `${showUrl(url)} holds no usable signing key${hintAboutSkippedKeys(keys.skipped)}`,
+  );
 }
 
 /**
- * Imports the public half of each entry, filed under its place in the set. jwks-rsa does nothing else: its fetch has no
+ * Imports the public half of each entry, keyed by its index in the set. jwks-rsa does nothing else: its fetch has no
  * limit on time or size, and its per-key cache lets junk key ids cost a fetch each or lock the real keys out.
  */
 async function importAll(entries: readonly unknown[]): Promise<ReadonlyMap<string, KeyObject>> {

@@ -3,7 +3,7 @@ import { listOf, option, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/types';
 import type { KeySet } from './key-set';
-import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, hintAboutKeySource } from './key-source';
+import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, warnAboutKeySource } from './key-source';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -23,7 +23,7 @@ export interface JwtVerifierOptions extends KeySourceOptions {
   cacheSize?: number | undefined;
 }
 
-/** One issuer's options, checked and turned into values. */
+/** One issuer's options, validated and compiled. */
 export interface Issuer {
   readonly names: readonly string[];
   readonly audiences: readonly string[] | undefined;
@@ -74,7 +74,7 @@ export function mediaType(typ: string): string {
 
 function compileIssuer(input: unknown): Issuer {
   const options = checkOptions(input);
-  const hint = hintAboutKeySource(input as JsonObject, options);
+  const hint = warnAboutKeySource(input as JsonObject, options);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
   const algorithms = [...(options.algorithms ?? family)];
   if (!algorithms.every((algorithm) => isOneOf(family, algorithm))) {

@@ -7,7 +7,7 @@ import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
 import { isForIssuer, type Keys, type VerificationKey } from './jwk';
 import { compileIssuers, type Issuer, type JwtVerifierOptions, mediaType } from './jwt-options';
-import { hintAboutKind, hintAboutSkipped } from './reasons';
+import { hintAboutIdToken, hintAboutSkippedKeys } from '../advice/verifiers';
 import { TokenCache } from './token-cache';
 import {
   checkAudience,
@@ -15,7 +15,7 @@ import {
   checkNotBefore,
   checkTokenSize,
   ROUTER_TOLERANCE_SECONDS,
-  TOLERANCE,
+  CLOCK_TOLERANCE,
   type TokenVerifier,
   wrongIssuer,
 } from './token-checks';
@@ -45,7 +45,7 @@ export function createJwtVerifier(
   loadJsonwebtoken();
   const names = [...issuers.keys()] as string[];
   const cacheSize = [...issuers.values()].reduce((most, issuer) => Math.max(most, issuer.cacheSize), 0);
-  const cache = new TokenCache(cacheSize);
+  const cache = new TokenCache<{ payloadJson: string; keysVersion: number }>(cacheSize);
 
   const verifyToken: TokenVerifier = async (token) => {
     checkTokenSize(token);
@@ -55,7 +55,7 @@ export function createJwtVerifier(
       // Each caller gets a copy that it is free to change. Only the checks of the keys and the time can turn out otherwise.
       const payload = JSON.parse(cached.payloadJson) as JsonObject;
       const issuer = issuers.get(payload.iss);
-      if (issuer?.keySet.cached()?.version === cached.stamp) return checkLifetime(payload, issuer);
+      if (issuer?.keySet.cached()?.version === cached.keysVersion) return checkLifetime(payload, issuer);
     }
 
     if (!token.includes('.')) {
@@ -80,7 +80,7 @@ export function createJwtVerifier(
 
     checkAudience(payload, issuer.audiences);
     checkLifetime(payload, issuer);
-    if (issuer.cacheSize > 0) cache.add(cacheKey, { payloadJson, stamp: keys.version });
+    if (issuer.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion: keys.version });
     return payload;
   };
   return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
@@ -97,7 +97,7 @@ function readHeader(
   const isAccepted =
     typeof typ === 'string' ? (types ?? DEFAULT_TYPES).includes(mediaType(typ)) : typ === undefined && !types;
   if (!isAccepted) {
-    const expected = types ? anyOf(types) + hintAboutKind(payload) : 'JWT or at+jwt (option "typ")';
+    const expected = types ? anyOf(types) + hintAboutIdToken(payload) : 'JWT or at+jwt (option "typ")';
     throw new InvalidTokenError(`the header's typ is ${quote(typ)}, expected ${expected}`);
   }
   if (kid !== undefined && typeof kid !== 'string') throw new InvalidTokenError('kid is not text');
@@ -118,7 +118,7 @@ function describeSignatureFailure(keys: Keys, header: Header, payload: JsonObjec
   const { alg, kid } = header;
   const skipped = keys.skipped.filter((key) => hasKid(key, kid));
   if (candidates(keys, header, payload).length > 0)
-    return `the signature is not valid${hintAboutSkipped(skipped)}`;
+    return `the signature is not valid${hintAboutSkippedKeys(skipped)}`;
   const unfit = keys.usable
     .filter((key) => hasKid(key, kid))
     .map((key) => ({
@@ -127,7 +127,7 @@ function describeSignatureFailure(keys: Keys, header: Header, payload: JsonObjec
         ? `is for the issuer ${quote(key.issuer)}`
         : `is for ${key.algorithms.join(', ')}`,
     }));
-  return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${hintAboutSkipped([...skipped, ...unfit])}`;
+  return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${hintAboutSkippedKeys([...skipped, ...unfit])}`;
 }
 
 function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): JsonObject {
@@ -136,6 +136,6 @@ function checkLifetime(payload: JsonObject, { toleranceSeconds }: Issuer): JsonO
     checkNotBefore(payload.nbf, toleranceSeconds),
   );
   if (out > 0 && toleranceSeconds > ROUTER_TOLERANCE_SECONDS)
-    Object.assign(payload, { [TOLERANCE]: toleranceSeconds });
+    Object.assign(payload, { [CLOCK_TOLERANCE]: toleranceSeconds });
   return payload;
 }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { distanceFromNow } from '../support/clock';
 import type { Keys, VerificationKey } from './jwk';
 
 /** Where a verifier gets one issuer's keys. */
@@ -42,14 +43,15 @@ export class RemoteKeySet implements KeySet {
     // Past their age, keys serve without waiting only once a refresh that was due has failed.
     const isIssuerDown =
       this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
-    const usable = since(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
+    const usable =
+      distanceFromNow(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
     // A failure stays in `latest`, and is reported to the first request that these keys cannot serve.
     if (usable) this.refetch().catch(() => undefined);
     return usable;
   }
 
   refetch(): Promise<Keys> {
-    const hasCooledDown = since(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
+    const hasCooledDown = distanceFromNow(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
     const mayFetch = hasCooledDown || (this.failedAt === undefined && this.isRefreshDue());
     if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
     return this.latest;
@@ -66,11 +68,11 @@ export class RemoteKeySet implements KeySet {
   }
 
   private isRefreshDue(): boolean {
-    return since(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
+    return distanceFromNow(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
   }
 
   private lastGoodKeys(): Keys | undefined {
-    return since(this.fetchedAt) < this.maxAgeMs + this.maxStaleMs ? this.keys : undefined;
+    return distanceFromNow(this.fetchedAt) < this.maxAgeMs + this.maxStaleMs ? this.keys : undefined;
   }
 
   private async runFetch(): Promise<Keys> {
@@ -90,12 +92,7 @@ export class RemoteKeySet implements KeySet {
   }
 }
 
-/** A clock that is set back counts as time passing, so that it cannot keep keys fresh or a cooldown running. */
-function since(time: number): number {
-  return Math.abs(Date.now() - time);
-}
-
-function areSameKeys(held: Keys, fresh: Keys): boolean {
+function areSameKeys(current: Keys, fresh: Keys): boolean {
   const isIn = (keys: Keys) => (one: VerificationKey) =>
     keys.usable.some(
       ({ kid, algorithms, issuer, key }) =>
@@ -105,8 +102,8 @@ function areSameKeys(held: Keys, fresh: Keys): boolean {
         key.equals(one.key),
     );
   return (
-    held.usable.every(isIn(fresh)) &&
-    fresh.usable.every(isIn(held)) &&
-    isDeepStrictEqual(held.skipped, fresh.skipped)
+    current.usable.every(isIn(fresh)) &&
+    fresh.usable.every(isIn(current)) &&
+    isDeepStrictEqual(current.skipped, fresh.skipped)
   );
 }

@@ -1,16 +1,17 @@
 import type { KeyObject } from 'node:crypto';
+import { warnAboutOption, warnAboutUntrimmedSecret } from '../advice/options';
+import { hintAboutSkippedKeys } from '../advice/verifiers';
 import { type Algorithm, importPublicJwk, readSecret, SECRET } from '../jose/keys';
 import { readKey } from '../jose/pem';
 import { UnavailableError } from '../support/errors';
 import { checkedLater, option } from '../support/option-rules';
-import { optionError, warnAboutOption } from '../support/options';
+import { optionError } from '../support/options';
 import { loadFetch, loadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
 import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import { hintAboutSecret, hintAboutSkipped } from './reasons';
 import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
@@ -47,10 +48,13 @@ export const KEY_SOURCE_OPTIONS = {
   ...REMOTE_OPTIONS,
 };
 
-/** Warns of a slip in the key source, and returns a note for reasons. An unset environment variable means discovery. */
-export function hintAboutKeySource(input: JsonObject, options: KeySourceOptions): string {
+/**
+ * Warns about a likely mistake in the key source, and returns a hint for the reasons that it would cause, or `''`.
+ * The usual one is an unset environment variable, which silently switches to discovery.
+ */
+export function warnAboutKeySource(input: JsonObject, options: KeySourceOptions): string {
   if (KEY_SOURCES.some((name) => name in options))
-    return hintAboutSecret(FACTORY_NAME, 'secret', options.secret);
+    return warnAboutUntrimmedSecret(FACTORY_NAME, 'secret', options.secret);
   const unset = ['secret', 'publicKey'].find((name) => name in input);
   if (unset)
     return warnAboutOption(
@@ -64,7 +68,7 @@ export function hintAboutKeySource(input: JsonObject, options: KeySourceOptions)
   return optional ? ` (option "${optional}" is undefined)` : '';
 }
 
-/** Reads the given keys, or prepares their fetch. */
+/** Makes the key set: a fixed one for keys that are given, or a remote one for keys that have to be fetched. */
 export function keySetOf(
   options: KeySourceOptions,
   { names, algorithms, hint }: { names: readonly string[]; algorithms: readonly Algorithm[]; hint: string },
@@ -83,7 +87,7 @@ export function keySetOf(
     throw optionError(
       FACTORY_NAME,
       source,
-      `takes ${KEY_SOURCE_OPTIONS[source].takes}${hintAboutSkipped(keys.skipped)}`,
+      `takes ${KEY_SOURCE_OPTIONS[source].takes}${hintAboutSkippedKeys(keys.skipped)}`,
     );
   if (!keys.usable.some((key) => key.algorithms.some((algorithm) => algorithms.includes(algorithm)))) {
     throw optionError(FACTORY_NAME, 'algorithms', `lists nothing that the key in "${source}" fits`);
@@ -92,7 +96,7 @@ export function keySetOf(
 }
 
 function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
-  // Not by jwks-rsa, which is asynchronous: a factory must refuse at once.
+  // jwks-rsa is not used here because it is asynchronous, and a factory must throw for a bad key at once.
   if (jwks) return validateJwks(jwks.keys, importPublicJwk);
   const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);
   return keysWithoutJwk(key ? [key] : []);

@@ -1,11 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { sha256 } from '../support/digest';
 
-/** What is kept of an accepted token. It holds neither the token nor anything of its verifier's. */
-export interface CachedToken {
+/** What is cached of an accepted token. It must not hold the token, nor a reference to its verifier. */
+interface CachedToken {
   readonly payloadJson: string;
-  /** By which its verifier tells whether it still holds: the version of the keys, or the time of the reply. */
-  readonly stamp: number;
 }
 
 /** The default number of tokens in a cache. */
@@ -14,17 +12,25 @@ export const DEFAULT_CACHE_SIZE = 10_000;
 const MIB = 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 400;
 
-/** Bounds some caches' bytes, and drops their oldest entries. lru-cache publishes its values, so none is a payload. */
+/**
+ * Limits the total bytes of one or more caches, by evicting their oldest entries.
+ * It holds no payloads itself, because lru-cache publishes its values on a diagnostics channel.
+ */
 function createBudget(maxSize: number): LRUCache<string, TokenCache> {
-  return new LRUCache({ maxSize, dispose: (cache, key) => cache.forget(key) });
+  return new LRUCache({
+    maxSize,
+    dispose: (cache, key) => {
+      cache.onEvicted(key);
+    },
+  });
 }
 
 const sharedBudget = createBudget(64 * MIB);
 let cacheCount = 0;
 
 /** One verifier's last `size` accepted tokens. Up to the default size, all caches of a process share one budget. */
-export class TokenCache {
-  readonly #entries = new Map<string, CachedToken>();
+export class TokenCache<Entry extends CachedToken = CachedToken> {
+  readonly #entries = new Map<string, Entry>();
   private readonly id = (cacheCount += 1);
   private readonly budget: LRUCache<string, TokenCache>;
 
@@ -37,23 +43,23 @@ export class TokenCache {
     return sha256(`${this.id} ${token}`);
   }
 
-  get(key: string): CachedToken | undefined {
+  get(key: string): Entry | undefined {
     return this.#entries.get(key);
   }
 
-  add(key: string, accepted: CachedToken): void {
+  add(key: string, entry: Entry): void {
     this.budget.delete(key);
     if (this.#entries.size >= this.size) this.evictOldest();
-    this.#entries.set(key, accepted);
-    this.budget.set(key, this, { size: 2 * accepted.payloadJson.length + ENTRY_OVERHEAD_BYTES });
+    this.#entries.set(key, entry);
+    this.budget.set(key, this, { size: 2 * entry.payloadJson.length + ENTRY_OVERHEAD_BYTES });
   }
 
-  /** For the budget, which calls it for each entry that leaves. */
-  forget(key: string): boolean {
-    return this.#entries.delete(key);
+  /** Called by the budget for each entry that it evicts. */
+  onEvicted(key: string): void {
+    this.#entries.delete(key);
   }
 
-  /** The oldest twentieth goes at once, because finding a map's first entry gets slower with each deletion. */
+  /** Evicts the oldest 5% in one go, because finding a map's first entry gets slower with each deletion. */
   private evictOldest(): void {
     for (const key of this.#entries.keys()) {
       if (this.#entries.size <= this.size * 0.95) return;

@@ -1,8 +1,8 @@
+import { hintAboutIdToken, hintAboutTrailingSlash } from '../advice/verifiers';
 import { InvalidTokenError } from '../support/errors';
 import { option, type OptionRule } from '../support/option-rules';
 import { anyOf, quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
-import { hintAboutKind } from './reasons';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {
@@ -18,16 +18,19 @@ export const AUDIENCE_OPTION: OptionRule = {
   accepts: (value) => value === false || option.texts.accepts(value),
 };
 
-/** How far out the router lets `exp` and `nbf` be, which leaves a JWT library its own tolerance. */
+/** The router's own clock tolerance for `exp` and `nbf`. It is wide so that a verifier's tolerance is the one that applies. */
 export const ROUTER_TOLERANCE_SECONDS = 300;
 
-/** A wider tolerance, on a payload that one of our verifiers has let pass by it. A wrapper's spread carries it on. */
-export const TOLERANCE = Symbol.for('express-oidc-userinfo.tolerance');
+/**
+ * The key under which `createJwtVerifier` puts its tolerance on a payload, when that is wider than the router's.
+ * It is enumerable, so that it survives a wrapper which spreads the payload.
+ */
+export const CLOCK_TOLERANCE = Symbol.for('express-oidc-userinfo.tolerance');
 
 const MAX_TOKEN_LENGTH = 32 * 1024;
 
-/** As seconds this is the year 33658, and as milliseconds 2001. */
-const FIRST_MILLISECONDS = 1e12;
+/** A token's time from this number up is in milliseconds. As seconds it is the year 33658, and as milliseconds 2001. */
+const MILLISECONDS_THRESHOLD = 1e12;
 
 /** Refuses what cannot be a token, before any work is spent on it. */
 export function checkTokenSize(token: unknown): void {
@@ -38,9 +41,9 @@ export function checkTokenSize(token: unknown): void {
 
 /** The refusal of a token from another issuer. */
 export function wrongIssuer(iss: unknown, expected: readonly string[]): InvalidTokenError {
-  const isNear = typeof iss === 'string' && expected.some((name) => `${name}/` === iss || name === `${iss}/`);
-  const hint = isNear ? ' (they differ by a trailing slash)' : '';
-  return new InvalidTokenError(`issuer is ${quote(iss)}, expected ${anyOf(expected)}${hint}`);
+  return new InvalidTokenError(
+    `issuer is ${quote(iss)}, expected ${anyOf(expected)}${hintAboutTrailingSlash(iss, expected)}`,
+  );
 }
 
 /** Refuses a token that is for none of the expected audiences, if any are expected. */
@@ -49,13 +52,13 @@ export function checkAudience(payload: JsonObject, expected: readonly string[] |
   if (!expected || expected.some((name) => name === aud || (Array.isArray(aud) && aud.includes(name))))
     return;
   throw new InvalidTokenError(
-    `audience is ${quote(aud)}, expected ${anyOf(expected)}${hintAboutKind(payload)}`,
+    `audience is ${quote(aud)}, expected ${anyOf(expected)}${hintAboutIdToken(payload)}`,
   );
 }
 
 /** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). It returns how late the token is. */
 export function checkExpiry(exp: unknown, toleranceSeconds: number): number {
-  const late = Date.now() / 1000 - secondsOf('exp', exp);
+  const late = Date.now() / 1000 - readNumericDate('exp', exp);
   if (late >= toleranceSeconds) throw new InvalidTokenError(`expired ${Math.floor(late)} s ago (exp)`);
   return late;
 }
@@ -63,7 +66,7 @@ export function checkExpiry(exp: unknown, toleranceSeconds: number): number {
 /** Refuses an `nbf` that is present, and not finite or still to come (RFC 7519 4.1.5). It returns how early the token is. */
 export function checkNotBefore(nbf: unknown, toleranceSeconds: number): number {
   if (nbf === undefined) return 0;
-  const early = secondsOf('nbf', nbf) - Date.now() / 1000;
+  const early = readNumericDate('nbf', nbf) - Date.now() / 1000;
   if (early > toleranceSeconds)
     throw new InvalidTokenError(`not valid for another ${Math.ceil(early)} s (nbf)`);
   return early;
@@ -71,11 +74,11 @@ export function checkNotBefore(nbf: unknown, toleranceSeconds: number): number {
 
 /** Some issuers write a token's times in milliseconds, which as seconds would never expire. */
 export function toSeconds(time: number): number {
-  return time < FIRST_MILLISECONDS ? time : time / 1000;
+  return time < MILLISECONDS_THRESHOLD ? time : time / 1000;
 }
 
-/** Reads a time claim. */
-export function secondsOf(claim: string, value: unknown): number {
+/** Reads a NumericDate claim (RFC 7519 2). */
+function readNumericDate(claim: string, value: unknown): number {
   if (typeof value === 'number' && Number.isFinite(value)) return toSeconds(value);
   throw new InvalidTokenError(`${claim} is ${value === undefined ? 'missing' : 'not a finite number'}`);
 }

@@ -12,7 +12,7 @@ const times = (count, make) => Array.from({ length: count }, (_, index) => make(
 describe('the token caches', () => {
   const tokens = times(1000, String);
   const payloadJson = 'x'.repeat(8000);
-  const fill = (cache) => tokens.forEach((token) => cache.add(cache.keyOf(token), { payloadJson, stamp: 0 }));
+  const fill = (cache) => tokens.forEach((token) => cache.add(cache.keyOf(token), { payloadJson }));
   const countIn = (cache) => tokens.filter((token) => cache.get(cache.keyOf(token))).length;
 
   it('share 64 MiB, but for one that is larger than the default', () => {

@@ -1,0 +1,36 @@
+import { isUtf8 } from 'node:buffer';
+import { types } from 'node:util';
+import { Warnings } from '../support/warnings';
+import { nonThrowing } from './non-throwing';
+
+/** One instance for the whole process, because a factory may run once for each project. */
+const suspectOptions = new Warnings();
+
+/**
+ * Warns about an option that is allowed, but is most likely a mistake.
+ * It also returns a short hint, to append to the reason of any refusal that the mistake would cause.
+ */
+export const warnAboutOption = nonThrowing(
+  (factoryName: string, name: string, problem: string, fix: string) => {
+    const message = `${factoryName}: option "${name}" ${problem}. ${fix}`;
+    suspectOptions.emit('USERINFO_SUSPECT_OPTION', message, message);
+    return ` (option "${name}" ${problem})`;
+  },
+);
+
+/**
+ * Warns about a secret with white space around it, as a file or a shell often adds, and returns a hint or `''`.
+ * A secret is never trimmed, because the issuer may hold the very same bytes.
+ */
+export const warnAboutUntrimmedSecret = nonThrowing((factoryName: string, name: string, secret: unknown) => {
+  // Random bytes sometimes end in a line feed, so only text is checked.
+  const text = types.isUint8Array(secret) && isUtf8(secret) ? Buffer.from(secret).toString() : secret;
+  if (typeof text !== 'string' || text === text.trim()) return '';
+  const problem = /[\r\n]$/.test(text) ? 'ends in a line break' : 'starts or ends with white space';
+  return warnAboutOption(
+    factoryName,
+    name,
+    problem,
+    'It is used as it is. Trim it, unless the issuer has it so too.',
+  );
+});

@@ -1,0 +1,33 @@
+// Hints that a verifier appends to the reason of a refusal. Each returns '' when it has nothing to add.
+import { ID_TOKEN_HASHES, KIND_CLAIMS } from '../jose/kind-claims';
+import { quote } from '../support/quote';
+import { isNullish, type JsonObject } from '../support/types';
+import { nonThrowing } from './non-throwing';
+
+const MAX_KEYS_SHOWN = 3;
+
+/** Says why some keys of a key set were not used. */
+export const hintAboutSkippedKeys = nonThrowing(
+  (skipped: readonly { kid: string | undefined; problem: string }[]) => {
+    const problems = skipped
+      .slice(0, MAX_KEYS_SHOWN)
+      .map(({ kid, problem }) => `${kid === undefined ? 'a key' : `key ${quote(kid)}`} ${problem}`);
+    return problems.length > 0 ? ` (${problems.join('; ')})` : '';
+  },
+);
+
+/** Says so when a refused token looks like an ID token. */
+export const hintAboutIdToken = nonThrowing((payload: JsonObject) => {
+  const isIdToken =
+    isNullish(payload.scope ?? payload.scp) ||
+    ID_TOKEN_HASHES.some((claim) => !isNullish(payload[claim])) ||
+    KIND_CLAIMS.some((claim) => payload[claim] === 'ID' || payload[claim] === 'id');
+  return isIdToken ? '; it looks like an ID token, and the client must send its access token' : '';
+});
+
+/** Says so when a token's issuer differs from an expected one by a trailing slash only. */
+export const hintAboutTrailingSlash = nonThrowing((iss: unknown, expected: readonly string[]) =>
+  typeof iss === 'string' && expected.some((name) => `${name}/` === iss || name === `${iss}/`)
+    ? ' (they differ by a trailing slash)'
+    : '',
+);
