@@ -1,4 +1,5 @@
 import type { Request, Response, Router } from 'express';
+import { OverloadError } from '../support/concurrency-limiter';
 import { Failure } from '../support/failure';
 import { RequestState } from '../support/request-state';
 import { getUserInfo } from '../userinfo/flow';
@@ -47,6 +48,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   let pathId: string | undefined;
   let requestId: string | undefined;
   let failure: Diagnosis | undefined;
+  let wasShed = false;
   let response: PreparedResponse;
   try {
     if (endpoint.requestId) {
@@ -73,15 +75,17 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     response = claimsResponse(endpoint, credentials.scheme, result, requestId);
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
+    wasShed = thrown instanceof OverloadError;
     failure = diagnose(thrown, state.step);
     requestId ??= newRequestId(state.projectId ?? pathId);
     response = errorResponse(endpoint, req, failure.answer, thrown, requestId);
   }
   state.stopDeadline();
-  // The host's own time-out may have answered first.
-  if (res.headersSent || (response.status >= 500 && state.isAbandoned)) return;
-  send(endpoint, req, res, response);
-  report(endpoint, requestId, state, failure, startedAt);
+  // The host's own timeout may have answered first, and a hook that stopped because its client left is not at fault.
+  const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
+  if (isAnswerNeeded) send(endpoint, req, res, response);
+  // A shed request is always reported, or an overload would be invisible once clients start to give up.
+  if (isAnswerNeeded || wasShed) report(endpoint, requestId, state, failure, startedAt);
 }
 
 function readPathId(req: Request): string {

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { warnAboutOpaqueRow } from '../advice/projects';
 import { isWithin } from '../support/clock';
+import { copyString } from '../support/copy-string';
 import { badReturn } from '../support/failure';
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import { requestDeadlineOf } from '../support/request-deadline';
@@ -16,11 +17,11 @@ import { isValidKey, cacheKeyOf, type ProjectKey } from './keys';
 
 /** Options of {@link createProjectResolver}. */
 export interface ResolverOptions<Row, Project> {
-  /** Returns a project's row as plain data, or `null`. Where there is a `projectId`, go by that alone. */
+  /** Returns a project's row as plain data, or `null`. If `projectId` is set, search by that alone. */
   findProject: (key: ProjectKey) => MaybePromise<Row | null | undefined>;
   /** Returns a row's options, its `projectId` among them. It is called again only for a changed row. */
   buildProject: (row: Row) => MaybePromise<Project>;
-  /** How long a row is trusted, and so how late a change may be seen. Default: 60000. */
+  /** How long a row is cached, and so how late a change may be seen. Default: 60000. */
   ttlMs?: number | undefined;
   /** How many ids and domains to keep. Default: 10000. */
   cacheSize?: number | undefined;
@@ -29,33 +30,39 @@ export interface ResolverOptions<Row, Project> {
 /** A `resolveProject` with a cache. */
 export interface Resolver<Project> {
   (key: ProjectKey): Promise<Project | null>;
-  /** Has every project looked up again. One that has not changed keeps its verifier. */
+  /** Makes the next request for each project look it up again. A project that has not changed keeps its verifier. */
   clear(): void;
 }
 
-/** What a lookup has knownProjects. */
+/** The cached result of one lookup. */
 interface LookupResult<Project> {
   readonly project: Project | null;
   readonly fingerprint: string | undefined;
   readonly startedAt: number;
-  /** Its place among all lookups, by their start. */
+  /** Lookups are numbered in the order in which they start, so that a slow one cannot overwrite a newer result. */
   readonly sequence: number;
 }
 
 const FACTORY_NAME = 'createProjectResolver';
 
-/** How long "no such project" is kept at most, and how long a job that has not ended is joined. */
-const BRIEF_MS = 5000;
+/** How long "no such project" is cached at most. A lookup or a build is also shared for this long, after which it may be hung. */
+const SHORT_TTL_MS = 5000;
 
-/** The room for keys that are not known to be real. A caller chooses their number and their length. */
-const UNKNOWN_KEYS = {
+/** The cache of keys without a project is bounded in bytes, because clients choose their number and their length. */
+const UNKNOWN_KEYS_BOUNDS = {
   maxSize: 4 * 1024 * 1024,
   sizeCalculation: (_value: unknown, key: string) => 2 * key.length + 300,
 };
 
-/** How many such keys are looked up at once. It grows while a queue of them turns out real, as on a cold start. */
-const [FEWEST_LOOKUPS, MOST_LOOKUPS] = [4, 64];
-const MAX_QUEUE_LENGTH = 10_000;
+/** Limits the calls of `findProject` for unknown keys, so that junk domains cannot take over the database's pool. */
+const LOOKUP_LIMITS = {
+  maxConcurrent: 32,
+  maxQueueLength: 10_000,
+  description: 'lookups of unknown projects are running',
+};
+
+/** The timeout of a call that does not come from the router, such as one from `buildProject`. */
+const STANDALONE_TIMEOUT_MS = 10_000;
 
 const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>, unknown>>(
   FACTORY_NAME,
@@ -68,7 +75,7 @@ const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>,
   ['findProject', 'buildProject'],
 );
 
-/** Makes a `resolveProject` that keeps each project. `http/resolver.ts` gives it Express's types. */
+/** Makes a `resolveProject` that caches each project. `http/resolver.ts` gives it Express's types. */
 export function createProjectResolver<Row extends object, Project extends { projectId?: string | undefined }>(
   options: ResolverOptions<Row, Project>,
 ): Resolver<Project> {
@@ -78,22 +85,18 @@ export function createProjectResolver<Row extends object, Project extends { proj
     ttlMs = 60_000,
     cacheSize = 10_000,
   } = checkOptions(options) as typeof options;
-  const briefMs = Math.min(ttlMs, BRIEF_MS);
+  const shortTtlMs = Math.min(ttlMs, SHORT_TTL_MS);
   const bounds = { maxSize: cacheSize, sizeCalculation: () => 1 };
   const knownProjects = new LRUCache<string, LookupResult<Project>>(bounds);
-  const unknownKeys = new LRUCache<string, LookupResult<Project>>(UNKNOWN_KEYS);
+  const unknownKeys = new LRUCache<string, LookupResult<Project>>(UNKNOWN_KEYS_BOUNDS);
   /** By fingerprint, so that a project's id and its domains share one verifier. */
   const built = new LRUCache<string, Project>(bounds);
-  // With no time to keep a row, requests that come together still share a lookup.
-  const lookups = new SingleFlight<Project | null>(briefMs || 1000);
-  const builds = new SingleFlight<Project>(BRIEF_MS);
-  const limiter = new ConcurrencyLimiter(
-    FEWEST_LOOKUPS,
-    MAX_QUEUE_LENGTH,
-    'lookups of unknown projects are running',
-  );
+  // Even with `ttlMs: 0`, concurrent requests share a lookup.
+  const lookups = new SingleFlight<Project | null>(shortTtlMs || 1000);
+  const builds = new SingleFlight<Project>(SHORT_TTL_MS);
+  const limiter = new ConcurrencyLimiter(LOOKUP_LIMITS);
   const warnings = new Warnings();
-  let lookupCount = 0;
+  let lastSequence = 0;
   let clearedAfter = 0;
 
   async function build(row: Row): Promise<Project> {
@@ -122,19 +125,22 @@ export function createProjectResolver<Row extends object, Project extends { proj
     );
   }
 
-  async function lookUp(key: ProjectKey, name: string): Promise<Project | null> {
-    const [startedAt, sequence] = [Date.now(), (lookupCount += 1)];
+  /** Finds a key's row, builds its project if the row has changed, and caches the result. */
+  async function lookUp(key: ProjectKey, name: string, onRow?: () => void): Promise<Project | null> {
+    const [startedAt, sequence] = [Date.now(), (lastSequence += 1)];
     const row = (await findProject({ ...key })) ?? null;
+    onRow?.();
     const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
     const project = row && (await projectOf(row, fingerprint, knownProjects.peek(name)));
 
-    // A store may match other spellings of an id. The router refuses those, so they are junk.
+    // A store may match other spellings of an id. The router refuses those, so they are not cached.
     const isReal = !!project && (key.projectId === undefined || key.projectId === project.projectId);
     const previous = knownProjects.peek(name) ?? unknownKeys.peek(name);
     if (sequence <= Math.max(clearedAfter, previous?.sequence ?? 0)) return project;
 
     if (previous?.fingerprint && previous.fingerprint !== fingerprint) built.delete(previous.fingerprint);
-    for (const kept of [knownProjects, unknownKeys]) kept.delete(name);
+    knownProjects.delete(name);
+    unknownKeys.delete(name);
     if (isReal || !project)
       (isReal ? knownProjects : unknownKeys).set(name, { project, fingerprint, startedAt, sequence });
     return project;
@@ -143,29 +149,26 @@ export function createProjectResolver<Row extends object, Project extends { proj
   async function resolve(query: ProjectKey): Promise<Project | null> {
     if (!isValidKey(query)) return null;
     const last = knownProjects.get(cacheKeyOf(query)) ?? unknownKeys.get(cacheKeyOf(query));
-    if (last && last.sequence > clearedAfter && isWithin(last.startedAt, last.project ? ttlMs : briefMs))
+    if (last && last.sequence > clearedAfter && isWithin(last.startedAt, last.project ? ttlMs : shortTtlMs))
       return last.project;
 
-    // Text that was cut from a header keeps the whole of that alive. A copy does not.
-    const key = structuredClone({ projectId: query.projectId, hostname: query.hostname });
+    const key = {
+      projectId: query.projectId && copyString(query.projectId),
+      hostname: query.hostname && copyString(query.hostname),
+    };
     const name = cacheKeyOf(key);
     // A known project's refresh never waits behind junk.
     if (last?.project) return lookups.run(name, () => lookUp(key, name));
-    const probe = (): Promise<Project | null> =>
-      lookUp(key, name).finally(() => {
-        limiter.limit =
-          knownProjects.has(name) && limiter.hasQueue
-            ? Math.min(limiter.limit + 1, MOST_LOOKUPS)
-            : FEWEST_LOOKUPS;
-      });
+    // The slot is released as soon as the row is there, so a slow or nested `buildProject` holds none.
+    const startLookup = (release: () => void): Promise<Project | null> =>
+      lookups.run(name, () => lookUp(key, name, release));
     return (
-      lookups.join(name) ??
-      limiter.run(requestDeadlineOf(query, 10_000), () => lookups.run(name, probe), name)
+      lookups.join(name) ?? limiter.run(requestDeadlineOf(query, STANDALONE_TIMEOUT_MS), startLookup, name)
     );
   }
 
   function clear(): void {
-    clearedAfter = lookupCount;
+    clearedAfter = lastSequence;
     lookups.clear();
   }
 

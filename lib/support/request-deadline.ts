@@ -3,6 +3,7 @@ export interface RequestDeadline {
   readonly timeoutMs: number;
   /** When the request times out, by `performance.now()`. */
   readonly deadline: number;
+  readonly hasClientLeft: boolean;
   /** Fires when the client leaves. It is read only for a request that has to wait. */
   readonly signal?: AbortSignal | undefined;
 }
@@ -14,6 +15,11 @@ export const REQUEST_DEADLINE = Symbol.for('express-oidc-userinfo.caller');
 export function requestDeadlineOf(context: unknown, timeoutMs: number): RequestDeadline {
   const given = context as { [REQUEST_DEADLINE]?: RequestDeadline; signal?: AbortSignal } | null | undefined;
   return (
-    given?.[REQUEST_DEADLINE] ?? { timeoutMs, deadline: performance.now() + timeoutMs, signal: given?.signal }
+    given?.[REQUEST_DEADLINE] ?? {
+      timeoutMs,
+      deadline: performance.now() + timeoutMs,
+      hasClientLeft: false,
+      signal: given?.signal,
+    }
   );
 }

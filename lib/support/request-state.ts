@@ -3,21 +3,23 @@ import type { RequestDeadline } from './request-deadline';
 
 const NO_HOOK = 'the router';
 
-/** What a state needs of a response, to see its client go away. */
+/** The part of a response that shows when its client goes away. */
 interface Connection {
   readonly destroyed: boolean;
   once(event: 'close', listener: () => void): unknown;
 }
 
-/** How far one request has come, and its deadline. It names the hook at fault in a reason, and feeds `onResult`. */
+/** One request's deadline, and the facts about it that `onResult` gets. */
 export class RequestState implements RequestDeadline {
-  /** The hook that is running, or whose result is being read. */
+  /** The hook that is running, or whose result is being read. It is only a label for the reason of a failure. */
   step = NO_HOOK;
   projectId: string | undefined;
   sub: string | undefined;
   clientId: string | undefined;
   readonly invalidClaims: { name: string; reason: string }[] = [];
   deadline = Infinity;
+  /** Whether a hook has read `context.signal`, and so may stop its work when that fires. */
+  isSignalUsedByHook = false;
 
   private timer: NodeJS.Timeout | undefined;
   private deadlineError: UnavailableError | undefined;
@@ -30,7 +32,7 @@ export class RequestState implements RequestDeadline {
     readonly timeoutMs: number,
   ) {}
 
-  /** Fires at the deadline, or when the client goes away before the answer. Nothing is watched until it is read. */
+  /** Fires at the deadline, or when the client goes away before the answer. It is created when it is first read. */
   get signal(): AbortSignal {
     if (this.abort) return this.abort.signal;
     const abort = (this.abort = new AbortController());
@@ -43,9 +45,13 @@ export class RequestState implements RequestDeadline {
     return abort.signal;
   }
 
-  /** Whether the hooks were told to stop because the client had gone, so that their failure is no fault. */
-  get isAbandoned(): boolean {
-    return !!this.abort?.signal.aborted && this.abort.signal.reason !== this.deadlineError;
+  get hasClientLeft(): boolean {
+    return this.connection.destroyed;
+  }
+
+  /** Whether a hook was told to stop because the client had left. Its failure is then not a fault to report. */
+  get wasHookCancelled(): boolean {
+    return this.isSignalUsedByHook && this.signal.aborted && this.signal.reason !== this.deadlineError;
   }
 
   /** Call before each hook. It throws once the deadline has passed, so that no more work is started. */

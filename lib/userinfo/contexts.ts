@@ -17,6 +17,7 @@ class HookContext<Req> implements Context<Req> {
   }
 
   get signal(): AbortSignal {
+    this.#state.isSignalUsedByHook = true;
     return this.#state.signal;
   }
 

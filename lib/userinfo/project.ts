@@ -52,13 +52,11 @@ export function projectCompiler<Req>(factoryName: string): (options: unknown) =>
 }
 
 /** Makes a project's limiters. */
-export function createLimiters(limit: number): Limiters {
+export function createLimiters(maxConcurrent: number): Limiters {
+  const limiter = (description: string): ConcurrencyLimiter =>
+    new ConcurrencyLimiter({ maxConcurrent, maxQueueLength: MAX_QUEUE_LENGTH, description });
   return {
-    verifier: new ConcurrencyLimiter(limit, MAX_QUEUE_LENGTH, 'requests are in verifyToken (maxConcurrent)'),
-    hooks: new ConcurrencyLimiter(
-      limit,
-      MAX_QUEUE_LENGTH,
-      'requests are in findUser and the other hooks (maxConcurrent)',
-    ),
+    verifier: limiter('requests are in verifyToken (maxConcurrent)'),
+    hooks: limiter('requests are in findUser and the other hooks (maxConcurrent)'),
   };
 }

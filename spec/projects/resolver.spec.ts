@@ -99,6 +99,8 @@ it.each([
   [...[1, 2].map(() => ({ x: Object.assign(Object.create(null), { y: [1] }) })), 1],
   [...[1, 2].map(() => ({ x: runInNewContext('({ y: [new Date(1)] })') })), 1],
   [{ x: [] }, { x: Array(1) }, 2],
+  [{ x: { issuer: 'p' } }, { x: { audience: 'p' } }, 2],
+  [{ x: { issuer: 'p', audience: 'q' } }, { x: { issuer: 'q', audience: 'p' } }, 2],
   [{ x: new Date(1) }, { x: new Date(2) }, 2],
   [{ x: 1 }, { x: '1' }, 2],
   [{ x: ['p', 'q'] }, { x: ['q', 'p'] }, 2],
@@ -130,7 +132,7 @@ class Sealed {
     this.#row = row;
   }
   static open(sealed) {
-    return #row in sealed ? sealed.#row : sealed;
+    return #row in sealed ? sealed.#row : (sealed.read?.() ?? sealed);
   }
 }
 
@@ -144,6 +146,7 @@ const DISGUISES = {
   'a proxy for a parent': (row) => Object.create(DISGUISES['a proxy'](row)),
   'private members': (row) => new Sealed(row),
   'a symbol': (row) => ({ ...row, [Symbol('secret')]: 1 }),
+  'a closure': (row) => ({ read: () => row }),
   'a circle'(row) {
     const copy = { ...row };
     return Object.assign(copy, { domains: Array.from({ length: 8 }, () => ({ project: copy })) });
@@ -383,27 +386,27 @@ describe('keys that are not known to be real', () => {
     return { ...context, ends, send };
   }
 
-  it("are looked up four at a time, and a known project's refresh does not wait for them", async () => {
+  it("are looked up 32 at a time, and a known project's refresh does not wait for them", async () => {
     const { resolve, send, ends, nameAt, advance, rows } = flood();
     await resolve(byId('a'));
     send(100);
     advance(60_000);
     rows.get('a').version = 2;
-    expect([await nameAt(byId('a')), ends.length]).toEqual(['a 2', 4]);
+    expect([await nameAt(byId('a')), ends.length]).toEqual(['a 2', 32]);
     ends[0](null);
     await setImmediate();
-    expect(ends).toHaveLength(5);
+    expect(ends).toHaveLength(33);
   });
 
   it("wait within their request's deadline", async () => {
     const { resolve, send, counts } = flood();
-    send(4);
+    send(32);
     const { call, reason } = await mount({ resolveProject: resolve, timeoutMs: 100 });
     expect((await call({ headers: { host: 'junk.example' } })).status).toBe(503);
-    expect([reason(), counts()]).toEqual([expect.stringMatching(/unknown projects/), [4, 0]]);
+    expect([reason(), counts()]).toEqual([expect.stringMatching(/unknown projects/), [32, 0]]);
   });
 
-  it('are all served on a cold start, more at a time, and junk then gets four again', async () => {
+  it('are all served on a cold start', async () => {
     let [running, most] = [0, 0];
     async function findProject({ projectId }) {
       most = Math.max(most, ++running);
@@ -414,10 +417,18 @@ describe('keys that are not known to be real', () => {
     const resolve = createProjectResolver({ findProject, buildProject: ({ id }) => ({ projectId: id }) });
     const ids = Array.from({ length: 5000 }, (_, index) => `p${index}`);
     const projects = await Promise.all(ids.map((id) => resolve(byId(id))));
-    expect([projects.map(({ projectId }) => projectId), most]).toEqual([ids, 64]);
-    most = 0;
-    await Promise.all(ids.slice(0, 100).map((id) => resolve(byDomain(id))));
-    expect(most).toBe(4);
+    expect([projects.map(({ projectId }) => projectId), most]).toEqual([ids, 32]);
+  });
+
+  it('hold no slot while their projects are built, and share the lookup until the build ends', async () => {
+    const buildProject = ({ id }) => (id === 'quick' ? { projectId: id } : new Promise(() => {}));
+    const findProject = vi.fn(({ projectId }) => ({ id: projectId }));
+    const resolve = createProjectResolver({ findProject, buildProject });
+    for (let count = 0; count < 100; count++) void resolve(byId(`hung-${count}`));
+    await setImmediate();
+    void resolve(byId('hung-0'));
+    expect(await resolve(byId('quick'))).toEqual({ projectId: 'quick' });
+    expect(findProject).toHaveBeenCalledTimes(101);
   });
 });
 

@@ -1,4 +1,4 @@
-// How the router uses its gates. spec/support/gate.spec.ts has their rules.
+// How the router uses its concurrency limiters. spec/support/concurrency-limiter.spec.ts has their rules.
 import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { JANE, key, mount, project } from '../helpers/endpoint';
@@ -36,23 +36,25 @@ async function deliver({ server, call }, init) {
 }
 
 it.each(Object.entries(RESULTS))(
-  'bounds %s, which counts after its answer until it ends',
+  'bounds %s, and lets a request past it once it is overdue',
   async (name, result) => {
     const pass = stopTimers();
     const { hook, open } = held(result);
     const endpoint = await mount({ [name]: hook, maxConcurrent: 1 });
     const late = await deliver(endpoint);
-    await pass(10_000);
     const dropped = await deliver(endpoint);
     await pass(7500);
-    expect([(await late.answer).status, (await dropped.answer).status]).toEqual([503, 503]);
-    expect(endpoint.reason()).toMatch(/maxConcurrent/);
+    expect((await dropped.answer).status).toBe(503);
+    expect(endpoint.reason()).toMatch(name === 'verifyToken' ? /in verifyToken .maxC/ : /other hooks .maxC/);
 
     const waiting = await deliver(endpoint);
+    await pass(2499);
     expect(hook).toHaveBeenCalledTimes(1);
+    await pass(1000);
+    expect((await late.answer).status).toBe(503);
+    expect(hook).toHaveBeenCalledTimes(2);
     open();
     expect((await waiting.answer).status).toBe(200);
-    expect(hook).toHaveBeenCalledTimes(2);
   },
 );
 
@@ -73,21 +75,67 @@ it('refuses a junk token at once while the hooks are full', async () => {
   expect((await endpoint.call({ token: 'junk' })).status).toBe(401);
 });
 
-it('starts no hook for a client that left the queue, and reports nothing of it', async () => {
-  const { hook, open } = held();
-  const endpoint = await mount({ findUser: hook, maxConcurrent: 1 });
-  const first = await deliver(endpoint);
+/** Sends a request, and closes its connection once the router has it. */
+async function sendAndLeave({ url, server }) {
   const client = sendRaw(
-    endpoint.url,
+    url,
     `GET /oauth2/userinfo HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\n\r\n`,
   );
-  const [, res] = await once(endpoint.server, 'request');
+  const [, res] = await once(server, 'request');
+  await new Promise(setImmediate);
   client.destroy();
   await once(res, 'close');
-  open();
-  await first.answer;
-  await endpoint.call({ token });
-  expect([hook.mock.calls.length, endpoint.events.length]).toEqual([2, 2]);
+}
+
+it.each([
+  ['ignore the signal', () => PAYLOAD],
+  ['read the signal', (_, { signal }) => !signal.aborted && PAYLOAD],
+])(
+  'starts no hook for a client that left the queue, and reports one 503, where hooks %s',
+  async (_, verifyToken) => {
+    const { hook, open } = held();
+    const endpoint = await mount({ verifyToken, findUser: hook, maxConcurrent: 1 });
+    const first = await deliver(endpoint);
+    await sendAndLeave(endpoint);
+    open();
+    await first.answer;
+    await endpoint.call({ token });
+    expect(hook).toHaveBeenCalledTimes(2);
+    expect(endpoint.events).toMatchObject([
+      { status: 503, reason: expect.stringMatching(/maxConcurrent.*given up while it waited/) },
+      { status: 200 },
+      { status: 200 },
+    ]);
+  },
+);
+
+it("reports a request that was dropped after the host's own timeout had answered it", async () => {
+  const before = (app) =>
+    app.use((req, res, next) => {
+      if (req.get('x-impatient')) setImmediate(() => res.status(504).end());
+      next();
+    });
+  const pass = stopTimers();
+  const endpoint = await mount({ findUser: held().hook, maxConcurrent: 1 }, { before });
+  (await deliver(endpoint)).answer.catch(() => {});
+  expect((await endpoint.call({ token, headers: { 'x-impatient': '1' } })).status).toBe(504);
+  await pass(7500);
+  expect(endpoint.events).toMatchObject([{ status: 503 }]);
+});
+
+it('reports the failure of a hook that started after a wait, though its client has left', async () => {
+  const first = held();
+  const failures = [];
+  const findUser = vi
+    .fn(() => new Promise((_, reject) => failures.push(reject)))
+    .mockImplementationOnce(first.hook);
+  const endpoint = await mount({ findUser, maxConcurrent: 1 });
+  const { answer } = await deliver(endpoint);
+  endpoint.server.once('request', () => setImmediate(first.open));
+  await sendAndLeave(endpoint);
+  await answer;
+  failures[0](new Error('down'));
+  await vi.waitFor(() => expect(endpoint.events.map(({ status }) => status)).toEqual([200, 500]));
 });
 
 describe.each([

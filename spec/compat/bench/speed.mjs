@@ -44,13 +44,11 @@ export const speed = {
     ),
 
   /** Too small to see through a socket, so it is timed alone. */
-  async gate() {
+  async limiter() {
     const { ConcurrencyLimiter } = await import('../../../dist/support/concurrency-limiter.js');
-    const [gate, caller, CALLS] = [
-      new ConcurrencyLimiter(512, 2048, ''),
-      { timeoutMs: 10_000, deadline: Infinity },
-      1e6,
-    ];
+    const limiter = new ConcurrencyLimiter({ maxConcurrent: 512, maxQueueLength: 2048, description: '' });
+    const request = { timeoutMs: 10_000, deadline: Infinity, hasClientLeft: false };
+    const CALLS = 1e6;
     const work = async () => {};
     async function microsecondsOf(call) {
       const start = performance.now();
@@ -59,8 +57,8 @@ export const speed = {
     }
     const rounds = [];
     while (rounds.length < ROUNDS)
-      rounds.push((await microsecondsOf(() => gate.run(caller, work))) - (await microsecondsOf(work)));
-    print('µs to pass a gate below its limit', rounds, 2);
+      rounds.push((await microsecondsOf(() => limiter.run(request, work))) - (await microsecondsOf(work)));
+    print('µs to pass a limiter below its limit', rounds, 2);
   },
 
   dpop() {
