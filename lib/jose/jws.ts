@@ -12,11 +12,15 @@ export interface Jws {
 }
 
 const COMPACT_JWS = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
+const COMPACT_JWE = /^[\w-]+(\.[\w-]*){4}$/;
 
 /** Splits a compact JWS (RFC 7515 7.1) whose payload is a JSON object. */
 export function parseJws(compact: string): Jws {
   const [, encodedHeader, encodedPayload] = COMPACT_JWS.exec(compact) ?? [];
-  if (!encodedHeader || !encodedPayload) throw new InvalidTokenError('not a JWT of three base64url parts');
+  if (!encodedHeader || !encodedPayload) {
+    const detail = COMPACT_JWE.test(compact) ? '; it has five, so it is encrypted' : '';
+    throw new InvalidTokenError(`not a JWT of three base64url parts${detail}`);
+  }
   const header = parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header');
   // We understand no extension, so every critical one is unknown (RFC 7515 4.1.11).
   if (header.crit !== undefined) throw new InvalidTokenError('the header has an unknown crit extension');

@@ -2,7 +2,7 @@ import { watchForRebuilds } from '../advice/projects';
 import { badReturn, Failure } from '../support/failure';
 import { REQUEST_DEADLINE } from '../support/request-deadline';
 import { brandOf } from '../support/brands';
-import { loadFetch, loadJsonwebtoken, loadJwksRsa } from '../support/packages';
+import { loadFetch, loadJsonwebtoken, preloadJwksRsa } from '../support/packages';
 import { quote } from '../support/quote';
 import type { RequestState } from '../support/request-state';
 import { isNullish, isObject } from '../support/types';
@@ -37,7 +37,7 @@ export function manyProjects<Req extends HasHostname>(
   warnings: Warnings,
 ): SelectProject<Req> {
   // Projects are built during requests, so what their verifiers may need is loaded now.
-  for (const load of [loadJsonwebtoken, loadJwksRsa, loadFetch]) load();
+  for (const load of [loadJsonwebtoken, preloadJwksRsa, loadFetch]) load();
   const getCached = createProjectCache();
   // `createProjectResolver` rebuilds a project only when its row has changed, so it needs no watching.
   const watch = brandOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);

@@ -12,5 +12,17 @@ export const loadAjv = once(() => require('ajv') as typeof import('ajv'));
 export const loadJsonwebtoken = once(() => require('jsonwebtoken') as typeof import('jsonwebtoken'));
 export const loadJwksRsa = once(() => require('jwks-rsa') as typeof import('jwks-rsa'));
 
+/**
+ * Loads jwks-rsa ahead of the first request, if it can be loaded. Under Jest's jsdom environment it cannot,
+ * and an app that never fetches a key set in its tests must still load there.
+ */
+export function preloadJwksRsa(): void {
+  try {
+    loadJwksRsa();
+  } catch {
+    // The first fetch of a key set loads it again, and fails with this error.
+  }
+}
+
 /** Node loads its `fetch` when one of its classes is first read. */
 export const loadFetch = once((): unknown => globalThis.Response);

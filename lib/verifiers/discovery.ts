@@ -1,40 +1,42 @@
 import { isWithin } from '../support/clock';
 import { UnavailableError } from '../support/errors';
 import { anyOf, quote } from '../support/quote';
+import { SingleFlight } from '../support/single-flight';
 import { isObject } from '../support/types';
-import { fetchJson, isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
+import { fetchJson } from './fetch-json';
+import { isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
 
-/** Where an issuer introspects. */
+/** The URL of an issuer's introspection endpoint. */
 export interface IntrospectionEndpoint {
   find(): Promise<string>;
-  /** Call when it has failed, since it may have moved. */
+  /** Call after a failed call, since the endpoint may have moved. */
   invalidate(): void;
 }
 
 const REDISCOVERY_COOLDOWN_MS = 5000;
 
-/** Discovers the introspection endpoint when it is first needed, and again when in doubt. The last one found is the fallback. */
+/**
+ * Discovers the introspection endpoint when it is first needed.
+ * After a failure it is discovered again in the background, while requests go on using the URL that is known.
+ */
 export function discoverEndpoint(issuer: string, options: RemoteOptions): IntrospectionEndpoint {
-  let found: string | undefined;
-  let latest: Promise<string> | undefined;
+  const discoveries = new SingleFlight<string>(Infinity);
+  let url: string | undefined;
   let invalidatedAt = -Infinity;
 
-  async function ask(): Promise<string> {
-    try {
-      return (found = await discover(issuer, [issuer], 'introspection_endpoint', options));
-    } catch (error) {
-      if (found) return found;
-      latest = undefined;
-      throw error;
-    }
-  }
+  const refresh = (): Promise<string> =>
+    discoveries.run(
+      issuer,
+      async () => (url = await discover(issuer, [issuer], 'introspection_endpoint', options)),
+    );
 
   return {
-    find: () => (latest ??= ask()),
+    find: async () => url ?? refresh(),
     invalidate() {
       if (isWithin(invalidatedAt, REDISCOVERY_COOLDOWN_MS)) return;
       invalidatedAt = Date.now();
-      latest = undefined;
+      // If discovery fails too, the known URL stays in use.
+      refresh().catch(() => undefined);
     },
   };
 }

@@ -5,7 +5,8 @@ import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
 import { isObject } from '../support/types';
 import { discoverEndpoint, type IntrospectionEndpoint } from './discovery';
-import { checkUrlOption, type FormPost, REMOTE_OPTIONS, type RemoteOptions } from './remote';
+import type { FormPost } from './fetch-json';
+import { checkUrlOption, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
 
 /** Options of `createIntrospectionVerifier`, with a client secret. Give `endpoint`, `issuer` or both. */

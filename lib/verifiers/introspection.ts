@@ -1,4 +1,5 @@
 import { isWithin } from '../support/clock';
+import { copyString } from '../support/copy-string';
 import { InvalidTokenError, UnavailableError } from '../support/errors';
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import { requestDeadlineOf } from '../support/request-deadline';
@@ -8,8 +9,9 @@ import { toList } from '../support/options';
 import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
+import { fetchJson } from './fetch-json';
 import { compileIntrospection } from './introspection-options';
-import { DEFAULT_TIMEOUT_MS, fetchJson, type IssuerReply, showUrl, unusableReply } from './remote';
+import { DEFAULT_TIMEOUT_MS, type IssuerReply, showUrl, unusableReply } from './remote';
 import { DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
 import {
   checkAudience,
@@ -42,12 +44,12 @@ export function createIntrospector(
   const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
   const cache = new TokenCache<{ payloadJson: string; requestedAt: number }>(DEFAULT_CACHE_SIZE);
-  const limiter = new ConcurrencyLimiter(
+  const limiter = new ConcurrencyLimiter({
     maxConcurrent,
-    MAX_QUEUE_LENGTH,
-    'calls to the issuer are running (maxConcurrent)',
-    timeoutMs,
-  );
+    maxQueueLength: MAX_QUEUE_LENGTH,
+    description: 'calls to the issuer are running (maxConcurrent)',
+    maxWaitMs: timeoutMs,
+  });
   const calls = new SingleFlight<string>(Infinity);
   loadFetch();
 
@@ -55,7 +57,7 @@ export function createIntrospector(
     const requestedAt = Date.now();
     let reply: JsonObject;
     try {
-      reply = activeReply(url, await fetchJson(url, settings, formFor(token, url)), credentialsHint);
+      reply = activeReply(url, await fetchJson(url, settings, () => formFor(token, url)), credentialsHint);
     } catch (error) {
       if (error instanceof UnavailableError) endpoint.invalidate();
       throw error;
@@ -74,8 +76,7 @@ export function createIntrospector(
 
     const payloadJson = JSON.stringify(reply);
     if (cacheTtlMs > 0) {
-      // V8 keeps the original string alive behind the result of `replaceAll`, token included. A clone does not.
-      const redacted = structuredClone(payloadJson.replaceAll(token, TOKEN_PLACEHOLDER));
+      const redacted = copyString(payloadJson.replaceAll(token, TOKEN_PLACEHOLDER));
       cache.add(key, { payloadJson: redacted, requestedAt });
     }
     return payloadJson;

@@ -3,8 +3,10 @@ import { hintAboutSkippedKeys } from '../advice/verifiers';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/types';
-import { validateJwks, type Keys } from './jwk';
-import { fetchJson, type RemoteOptions, showUrl, unusableReply } from './remote';
+import { fetchJson } from './fetch-json';
+import { validateJwks } from './jwk';
+import type { FetchedKeys } from './key-set';
+import { type RemoteOptions, showUrl, unusableReply } from './remote';
 
 /** Whether a value is a JWK Set. */
 export function isJwks(value: unknown): value is { keys: unknown[] } {
@@ -12,13 +14,13 @@ export function isJwks(value: unknown): value is { keys: unknown[] } {
 }
 
 /** Fetches a JWK Set that has a usable key. */
-export async function fetchJwks(url: string, options: RemoteOptions): Promise<Keys> {
+export async function fetchJwks(url: string, options: RemoteOptions): Promise<FetchedKeys> {
   const reply = await fetchJson(url, options);
   if (reply.status !== 200 || !isJwks(reply.json)) throw unusableReply(url, reply, 'a key set');
 
   const imported = await importAll(reply.json.keys);
   const keys = validateJwks(reply.json.keys, (_jwk, index) => imported.get(String(index)));
-  if (keys.usable.length > 0) return keys;
+  if (keys.usable.length > 0) return { keys, requestedAt: reply.requestedAt };
   throw new UnavailableError(
     `${showUrl(url)} holds no usable signing key${hintAboutSkippedKeys(keys.skipped)}`,
   );

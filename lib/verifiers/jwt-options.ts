@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
 import { listOf, option, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
@@ -23,8 +24,8 @@ export interface JwtVerifierOptions extends KeySourceOptions {
   cacheSize?: number | undefined;
 }
 
-/** One issuer's options, validated and compiled. */
-export interface Issuer {
+/** One entry of the options, validated and compiled. */
+export interface IssuerEntry {
   readonly names: readonly string[];
   readonly audiences: readonly string[] | undefined;
   readonly algorithms: readonly Algorithm[];
@@ -32,8 +33,10 @@ export interface Issuer {
   readonly types: readonly string[] | undefined;
   readonly toleranceSeconds: number;
   readonly cacheSize: number;
+  /** The option that the keys come from, to tell two entries of one issuer apart. */
+  readonly keySource: unknown;
   readonly keySet: KeySet;
-  /** What looks wrong in the key source, as a note for the reasons that it would cause, or `''`. */
+  /** What looks wrong in the key source, as a hint for the reasons that it would cause, or `''`. */
   readonly hint: string;
 }
 
@@ -52,19 +55,23 @@ const RULES = {
 
 const checkOptions = optionChecker<JwtVerifierOptions>(FACTORY_NAME, RULES, ['issuer', 'audience']);
 
-/** Checks the options of one issuer or several, and files each issuer under its names. */
-export function compileIssuers(options: unknown): ReadonlyMap<unknown, Issuer> {
+/** Validates one entry or a list of them, and groups the entries by issuer. */
+export function compileIssuers(
+  options: unknown,
+): ReadonlyMap<unknown, readonly [IssuerEntry, ...IssuerEntry[]]> {
   const list: unknown[] = Array.isArray(options) ? options : [options];
   if (list.length === 0) throw new TypeError(`${FACTORY_NAME}: expected the options of at least one issuer`);
-  const issuers = new Map<unknown, Issuer>();
-  for (const issuer of list.map(compileIssuer)) {
-    for (const name of new Set(issuer.names)) {
-      if (issuers.has(name))
-        throw optionError(FACTORY_NAME, 'issuer', `names "${name}" twice; an issuer has one key set`);
-      issuers.set(name, issuer);
+  const entriesByIssuer = new Map<unknown, [IssuerEntry, ...IssuerEntry[]]>();
+  for (const entry of list.map(compileEntry)) {
+    for (const name of new Set(entry.names)) {
+      const earlier = entriesByIssuer.get(name);
+      if (earlier?.some(({ keySource }) => isDeepStrictEqual(keySource, entry.keySource))) {
+        throw optionError(FACTORY_NAME, 'issuer', `names "${name}" twice with the same key source`);
+      }
+      entriesByIssuer.set(name, earlier ? [...earlier, entry] : [entry]);
     }
   }
-  return issuers;
+  return entriesByIssuer;
 }
 
 /** A `typ` without the differences of spelling that RFC 7515 4.1.9 allows. */
@@ -72,7 +79,7 @@ export function mediaType(typ: string): string {
   return typ.toLowerCase().replace(/^application\//, '');
 }
 
-function compileIssuer(input: unknown): Issuer {
+function compileEntry(input: unknown): IssuerEntry {
   const options = checkOptions(input);
   const hint = warnAboutKeySource(input as JsonObject, options);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
@@ -92,6 +99,7 @@ function compileIssuer(input: unknown): Issuer {
     types: options.typ === undefined ? undefined : toList(options.typ).map(mediaType),
     toleranceSeconds: options.clockToleranceSeconds ?? 5,
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
+    keySource: options.jwksUri ?? options.jwks ?? options.publicKey ?? options.secret ?? names,
     keySet: keySetOf(options, { names, algorithms, hint }),
     hint,
   };

@@ -1,15 +1,22 @@
 import { isDeepStrictEqual } from 'node:util';
 import { distanceFromNow } from '../support/clock';
+import { PausedError } from './fetch-json';
 import type { Keys, VerificationKey } from './jwk';
 
 /** Where a verifier gets one issuer's keys. */
 export interface KeySet {
-  /** The keys that may be used right now, or `undefined` if the caller has to wait for `refetch`. */
+  /** The keys that may be used without waiting, if there are any. */
   cached(): Keys | undefined;
   /** The newest keys that the cooldown lets us get. Rejects with `UnavailableError` while the issuer is down. */
   refetch(): Promise<Keys>;
-  /** Waits for keys when none are held, and falls back on stale ones. */
+  /** Like `refetch`, but falls back on stale keys while the issuer is down. */
   load(): Promise<Keys>;
+}
+
+/** An issuer's keys, and when we asked for them. Their age counts from then. */
+export interface FetchedKeys {
+  readonly keys: Keys;
+  readonly requestedAt: number;
 }
 
 /** A refresh starts in the background at this share of the maximum age, so that steady traffic never waits for one. */
@@ -32,7 +39,7 @@ export class RemoteKeySet implements KeySet {
   private failedAt: number | undefined;
 
   constructor(
-    private readonly fetchKeys: () => Promise<Keys>,
+    private readonly fetchKeys: () => Promise<FetchedKeys>,
     private readonly maxAgeMs: number,
     private readonly cooldownMs: number,
     private readonly maxStaleMs: number,
@@ -40,21 +47,27 @@ export class RemoteKeySet implements KeySet {
 
   cached(): Keys | undefined {
     if (!this.isRefreshDue()) return this.keys;
-    // Past their age, keys serve without waiting only once a refresh that was due has failed.
+    // Keys that are past their maximum age are used without waiting only after a due refresh has failed.
     const isIssuerDown =
       this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
     const usable =
       distanceFromNow(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
     // A failure stays in `latest`, and is reported to the first request that these keys cannot serve.
-    if (usable) this.refetch().catch(() => undefined);
+    if (usable) this.startOrJoinFetch().catch(() => undefined);
     return usable;
   }
 
-  refetch(): Promise<Keys> {
-    const hasCooledDown = distanceFromNow(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
-    const mayFetch = hasCooledDown || (this.failedAt === undefined && this.isRefreshDue());
-    if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
-    return this.latest;
+  async refetch(): Promise<Keys> {
+    if (!this.isRunning) return this.startOrJoinFetch();
+    // A fetch that is already running may have started before a long pause of the process. Its outcome is then out of date.
+    const joinedAt = Date.now();
+    try {
+      const keys = await this.startOrJoinFetch();
+      if (joinedAt - this.fetchedAt <= Math.min(this.cooldownMs, this.maxAgeMs)) return keys;
+    } catch (error) {
+      if (!(error instanceof PausedError)) throw error;
+    }
+    return this.startOrJoinFetch();
   }
 
   async load(): Promise<Keys> {
@@ -65,6 +78,14 @@ export class RemoteKeySet implements KeySet {
       if (!stale) throw error;
       return stale;
     }
+  }
+
+  /** During the cooldown, this returns the latest fetch's outcome again. */
+  private startOrJoinFetch(): Promise<Keys> {
+    const hasCooledDown = distanceFromNow(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
+    const mayFetch = hasCooledDown || (this.failedAt === undefined && this.isRefreshDue());
+    if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
+    return this.latest;
   }
 
   private isRefreshDue(): boolean {
@@ -78,13 +99,14 @@ export class RemoteKeySet implements KeySet {
   private async runFetch(): Promise<Keys> {
     this.isRunning = true;
     try {
-      const fresh = await this.fetchKeys();
+      const { keys: fresh, requestedAt } = await this.fetchKeys();
       if (!this.keys || !areSameKeys(this.keys, fresh)) this.keys = fresh;
-      this.fetchedAt = Date.now();
+      this.fetchedAt = requestedAt;
       this.failedAt = undefined;
       return this.keys;
     } catch (error) {
-      this.failedAt = Date.now();
+      // Our own pause is no outage. If it counted as one, stale keys would be served while the issuer is healthy.
+      if (!(error instanceof PausedError)) this.failedAt = Date.now();
       throw error;
     } finally {
       this.isRunning = false;

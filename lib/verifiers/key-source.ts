@@ -6,13 +6,14 @@ import { readKey } from '../jose/pem';
 import { UnavailableError } from '../support/errors';
 import { checkedLater, option } from '../support/option-rules';
 import { optionError } from '../support/options';
-import { loadFetch, loadJwksRsa } from '../support/packages';
+import { loadFetch, preloadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
+import { PausedError, TimeoutError } from './fetch-json';
 import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
-import { fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions, TimeoutError } from './remote';
+import { type FetchedKeys, fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
+import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
 export interface KeySourceOptions extends RemoteOptions {
@@ -102,9 +103,13 @@ function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
   return keysWithoutJwk(key ? [key] : []);
 }
 
-function keyFetcher(options: KeySourceOptions, names: readonly string[], hint: string): () => Promise<Keys> {
+function keyFetcher(
+  options: KeySourceOptions,
+  names: readonly string[],
+  hint: string,
+): () => Promise<FetchedKeys> {
   loadFetch();
-  loadJwksRsa();
+  preloadJwksRsa();
   const { jwksUri } = options;
   if (jwksUri !== undefined) {
     checkUrlOption(FACTORY_NAME, 'jwksUri', jwksUri, options);
@@ -126,7 +131,8 @@ function keyFetcher(options: KeySourceOptions, names: readonly string[], hint: s
       discovered = await discover(issuerUrl, names, 'jwks_uri', options);
     } catch (error) {
       if (error instanceof UnavailableError) error.message += hint;
-      if (discovered === undefined || error instanceof TimeoutError) throw error;
+      if (discovered === undefined || error instanceof TimeoutError || error instanceof PausedError)
+        throw error;
     }
     return fetchJwks(discovered, options);
   };

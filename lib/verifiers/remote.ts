@@ -26,21 +26,13 @@ export interface IssuerReply {
   readonly json: unknown;
   /** Where a redirect points. */
   readonly location: string | undefined;
+  /** When the request was sent. After a pause of the process, that can be long ago. */
+  readonly requestedAt: number;
 }
-
-/** A form to POST. */
-export interface FormPost {
-  readonly headers: Record<string, string>;
-  readonly body: string;
-}
-
-/** The server used up the whole time limit, so a second request should not follow at once. */
-export class TimeoutError extends UnavailableError {}
 
 /** The default limit on one reply. */
 export const DEFAULT_TIMEOUT_MS = 5000;
 
-const MAX_REPLY_BYTES = 1024 * 1024;
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** Whether we may fetch a URL: https, or http on loopback or by permission. */
@@ -82,59 +74,4 @@ export function unusableReply(
   if (status >= 300 && status < 400)
     problem += `, and redirects are not followed${location ? `; it points to ${showUrl(location)}` : ''}`;
   return new UnavailableError(`${showUrl(url)} ${problem}`);
-}
-
-/** Makes one request, bounded in time and size. It rejects with `UnavailableError` only. */
-export async function fetchJson(url: string, options: RemoteOptions, post?: FormPost): Promise<IssuerReply> {
-  const { timeoutMs = DEFAULT_TIMEOUT_MS, fetch: send = fetch } = options;
-  const abort = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  // A race as well as a signal, because an injected fetch may ignore the signal.
-  const timeout = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(() => {
-      reject(new TimeoutError(`${showUrl(url)} timed out after ${timeoutMs} ms`));
-    }, timeoutMs).unref();
-  });
-
-  try {
-    const response = send(url, {
-      ...(post && { method: 'POST', body: post.body }),
-      headers: { accept: 'application/json, application/jwk-set+json', ...post?.headers },
-      // On Node 20 and 22, 'error' can stop obeying the signal mid-body.
-      redirect: 'manual',
-      signal: abort.signal,
-    });
-    return await Promise.race([readReply(url, response), timeout]);
-  } catch (cause) {
-    if (cause instanceof UnavailableError) throw cause;
-    const code = (cause as { cause?: { code?: unknown } } | null | undefined)?.cause?.code;
-    throw new UnavailableError(`the connection to ${showUrl(url)} failed${code ? ` (${quote(code)})` : ''}`, {
-      cause,
-    });
-  } finally {
-    clearTimeout(timer);
-    abort.abort();
-  }
-}
-
-async function readReply(url: string, pending: Promise<Response>): Promise<IssuerReply> {
-  const response = await pending;
-  const { status, body, redirected } = response;
-  if (redirected) throw new UnavailableError(`the injected fetch followed a redirect from ${showUrl(url)}`);
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
-    size += chunk.byteLength;
-    if (size > MAX_REPLY_BYTES) throw new UnavailableError(`${showUrl(url)} answered with more than 1 MiB`);
-    chunks.push(chunk);
-  }
-  // An injected fetch may return less than a whole Response.
-  const target = (response as Partial<Response>).headers?.get('location');
-  const location = target && URL.canParse(target, url) ? new URL(target, url).href : undefined;
-  try {
-    // TextDecoder drops a byte-order mark.
-    return { status, location, json: JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))) };
-  } catch {
-    return { status, location, json: undefined };
-  }
 }

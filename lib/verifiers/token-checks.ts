@@ -1,3 +1,4 @@
+import { hintAboutMilliseconds } from '../advice/lifetime';
 import { hintAboutIdToken, hintAboutTrailingSlash } from '../advice/verifiers';
 import { InvalidTokenError } from '../support/errors';
 import { option, type OptionRule } from '../support/option-rules';
@@ -58,8 +59,10 @@ export function checkAudience(payload: JsonObject, expected: readonly string[] |
 
 /** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). It returns how late the token is. */
 export function checkExpiry(exp: unknown, toleranceSeconds: number): number {
-  const late = Date.now() / 1000 - readNumericDate('exp', exp);
-  if (late >= toleranceSeconds) throw new InvalidTokenError(`expired ${Math.floor(late)} s ago (exp)`);
+  const seconds = readNumericDate('exp', exp);
+  const late = Date.now() / 1000 - seconds;
+  if (late >= toleranceSeconds)
+    throw expiredError('exp', late, hintAboutMilliseconds('exp', Number(exp), seconds));
   return late;
 }
 
@@ -67,9 +70,18 @@ export function checkExpiry(exp: unknown, toleranceSeconds: number): number {
 export function checkNotBefore(nbf: unknown, toleranceSeconds: number): number {
   if (nbf === undefined) return 0;
   const early = readNumericDate('nbf', nbf) - Date.now() / 1000;
-  if (early > toleranceSeconds)
-    throw new InvalidTokenError(`not valid for another ${Math.ceil(early)} s (nbf)`);
+  if (early > toleranceSeconds) throw notYetValidError(early);
   return early;
+}
+
+/** The refusal of a token whose expiry, in `member`, is past. */
+export function expiredError(member: string, secondsLate: number, hint: string): InvalidTokenError {
+  return new InvalidTokenError(`expired ${Math.floor(secondsLate)} s ago (${member})${hint}`);
+}
+
+/** The refusal of a token whose `nbf` is still to come. */
+export function notYetValidError(secondsEarly: number): InvalidTokenError {
+  return new InvalidTokenError(`not valid for another ${Math.ceil(secondsEarly)} s (nbf)`);
 }
 
 /** Some issuers write a token's times in milliseconds, which as seconds would never expire. */

@@ -1,5 +1,5 @@
 import { jwtVerify } from 'jose';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier, InvalidTokenError, UnavailableError } from '../../lib';
 import { stopClock } from '../helpers/clock';
 import { key, mount } from '../helpers/endpoint';
@@ -168,7 +168,8 @@ it('discovers a moved endpoint again, not too often, and keeps the last while di
   expect(await attempt()).toBe('u1');
   publish('/b');
   Object.assign(routes, { '/a': undefined, '/b': json(ACTIVE) });
-  expect([await attempt(), await attempt()]).toEqual(['temporarily_unavailable', 'u1']);
+  expect(await attempt()).toBe('temporarily_unavailable');
+  await vi.waitFor(async () => expect(await attempt()).toBe('u1'));
 
   Object.assign(routes, { [METADATA]: json({}, 500), '/b': json({}, 500) });
   advance(5000);

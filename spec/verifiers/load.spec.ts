@@ -23,6 +23,18 @@ describe('the token caches', () => {
     expect([large, caches[0], caches.at(-1)].map(countIn)).toEqual([1000, 0, 1000]);
   });
 
+  it('count a token that is cached again by its new size, and keep its neighbours', () => {
+    const cache = new TokenCache(2);
+    const add = (token, text) => cache.add(cache.keyOf(token), { payloadJson: text });
+    for (const token of 'abb') add(token, '{}');
+    expect(cache.get(cache.keyOf('a'))).toBeDefined();
+
+    const large = new TokenCache(10_000);
+    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: '{}' });
+    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: payloadJson.repeat(8) });
+    expect(countIn(large)).toBeLessThanOrEqual((64 * 2 ** 20) / 128_000);
+  });
+
   it('let a dropped verifier be collected, with its options', async () => {
     async function useAndDrop() {
       const fetch = async () => Response.json({ keys: [key.jwk] });
