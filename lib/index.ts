@@ -14,6 +14,7 @@ export type {
   UserInfoRouterOptions,
 } from './http/types';
 export * from './mapper';
+export type { ProjectKey } from './projects/keys';
 export { InvalidTokenError, UnavailableError } from './support/errors';
 export { createIntrospectionVerifier } from './userinfo/introspection-verifier';
 export type { AccessToken, VerifiedToken } from './userinfo/payload';

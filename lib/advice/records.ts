@@ -1,17 +1,17 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
 import { types } from 'node:util';
 import { ADDRESS_MEMBERS } from '../claims/address';
-import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { COMMON_FIELDS } from '../claims/fields';
-import { isTrueOrPast, readFlag } from '../claims/flags';
-import { type ClaimRule, isEmptyAsScalar, STANDARD_CLAIMS } from '../claims/rules';
+import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
 import type { ClaimTable } from '../claims/table';
 import type { Claims } from '../claims/types';
-import type { Fields } from '../claims/values';
+import { type Fields, isEmptyAsScalar } from '../claims/values';
 import { GETTER, peek } from '../support/peek';
 import { quote } from '../support/quote';
 import { isObject, isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
+import { warnAboutCustomClaim } from './custom-claims';
+import { warnAboutInactiveUser } from './inactive-user';
 import { nonThrowing } from './non-throwing';
 
 /** For each claim, the common names that are not read without `fields`. */
@@ -24,23 +24,6 @@ const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
 
 /** Where Sequelize and Mongoose keep a model's columns. A spread copies these, and drops the getters. */
 const MODEL_COLUMN_STORES = ['dataValues', '_doc'];
-
-/** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM, or of a collection of them. */
-const MODEL_MEMBERS = [
-  '_previousDataValues',
-  '$__',
-  '$relatedQuery',
-  '$attributes',
-  '__helper',
-  '_previousAttributes',
-  'softRemove',
-  'getItems',
-  '_byId',
-];
-
-/** The fields that say that a user may not sign in, in any letter style: by being set, or by being false. */
-const INACTIVE_IF_SET = /^(is_?)?(disabled|banned|blocked|deleted)(_?at)?$/i;
-const INACTIVE_IF_FALSE = /^(is_?)?(active|enabled)$/i;
 
 /** Members that may hold the real record. */
 const WRAPPERS = [
@@ -63,13 +46,15 @@ const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 /** Warns about a user who should not have been served, and about claims that a record seems to hold and that were not sent. */
 export const warnAboutRecord = nonThrowing(
   (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
-    warnAboutInactiveUser(warnings, columnsOf(user));
+    warnAboutInactiveUser(warnings, table, columnsOf(user));
     let sentStandard = false;
     for (const { name, isCustom } of rules) {
       const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
-      if (value === undefined) {
-        if (!table.fields) warnAboutUnmappedField(warnings, user, name);
-      } else if (isCustom) warnAboutModel(warnings, name, value);
+      // A flag is `false` for a null field too, while the real value may be under another name.
+      if ((value === undefined || value === false) && !table.fields)
+        warnAboutUnmappedField(warnings, user, name);
+      if (value === undefined) continue;
+      if (isCustom) warnAboutCustomClaim(warnings, name, value);
       else sentStandard = true;
     }
     const problem =
@@ -82,17 +67,6 @@ export const warnAboutRecord = nonThrowing(
 
 function columnsOf(record: Fields): Fields {
   return MODEL_COLUMN_STORES.map((name) => peek(record, name)).find(isObject) ?? record;
-}
-
-function warnAboutInactiveUser(warnings: Warnings, columns: Fields): void {
-  const field = Object.keys(columns).find((name) =>
-    INACTIVE_IF_SET.test(name)
-      ? isTrueOrPast(peek(columns, name), Date.now() / 1000)
-      : INACTIVE_IF_FALSE.test(name) && readFlag(peek(columns, name)) === false,
-  );
-  if (!field) return;
-  const message = `A user was served though "${field}" in their record says that they are not active. Have findUser return null for such a user. If you mean to serve them, leave that field out of the record.`;
-  warnings.emit('USERINFO_INACTIVE_USER', field, message);
 }
 
 function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
@@ -162,19 +136,3 @@ export const warnAboutInvalidClaim = nonThrowing((warnings: Warnings, name: stri
   const fix = 'Mend the record, or convert the value with a function in fields.';
   warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
 });
-
-function warnAboutModel(warnings: Warnings, claim: string, value: unknown): void {
-  if (warnings.has('USERINFO_MODEL_IN_CLAIM', claim) || !holdsModel(value, MAX_CLAIM_DEPTH)) return;
-  warnings.emit(
-    'USERINFO_MODEL_IN_CLAIM',
-    claim,
-    `The claim "${claim}" holds an ORM's model or a collection of them, which is sent with all its columns. In fields, give it a function that picks what may leave.`,
-  );
-}
-
-function holdsModel(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || value === null || depth === 0) return false;
-  if (Array.isArray(value)) return value.some((item) => holdsModel(item, depth - 1));
-  if (MODEL_MEMBERS.some((name) => name in value)) return true;
-  return !('toJSON' in value) && Object.keys(value).some((name) => holdsModel(peek(value, name), depth - 1));
-}

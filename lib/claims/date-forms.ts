@@ -4,6 +4,13 @@ import { kindOf, readTrimmed } from './values';
 /** `1990/03/14`, `1990. 3. 14.` and `1990年3月14日`. With the year first, the month is next in every locale. */
 const YEAR_FIRST = /^(\d{4})[/._ 年] ?(\d\d?)[/._ 月] ?(\d\d?)[.日]?(?=$|[T ])/;
 
+/** A time of day and then GMT, as `String(date)` and `date.toUTCString()` write it. The first may add the zone's name in brackets. */
+const GMT_TEXT = /^(.{8,40} \d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?GMT(?:[+-]\d\d?(?::?\d\d)?)?)(?: \(.*\))?$/;
+
+/** A full year, with a month that cannot be mistaken for the day: it has a name, or it follows the year. */
+const UNAMBIGUOUS_DAY =
+  /^[1-9]\d{3}-\d\d-\d\d |\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*[ -][1-9]\d{3},? /i;
+
 /** Methods by which date libraries convert: Luxon, and dayjs, Moment and Firestore. */
 type DateLike = Partial<Record<'toJSDate' | 'toDate' | 'toISO' | 'format' | 'toJSON', unknown>>;
 
@@ -17,6 +24,13 @@ export function dateOf(value: unknown): Date | undefined {
   if (typeof value !== 'object') return undefined;
   const date = kindOf(value) === 'Date' ? value : (call(value, 'toJSDate') ?? call(value, 'toDate'));
   return kindOf(date) === 'Date' ? (date as Date) : undefined;
+}
+
+/** Reads date text that names GMT. Any other value gives `undefined`. */
+export function parseGmtText(value: unknown): Date | undefined {
+  const [, text = ''] = (typeof value === 'string' && GMT_TEXT.exec(value.trim())) || [];
+  const time = UNAMBIGUOUS_DAY.test(text) ? Date.parse(text) : NaN;
+  return Number.isNaN(time) ? undefined : new Date(time);
 }
 
 /** A date's text with ISO's separators. For a date library's object, it is the time in that object's own zone. */

@@ -1,6 +1,6 @@
 import { freezeTable } from './scopes';
 import type { UserRecord } from './types';
-import { type Fields, isTextList } from './values';
+import { type Fields, isTextList, unwrapSingleItem } from './values';
 
 declare const common: unique symbol;
 
@@ -91,11 +91,14 @@ export function pickerFor(claim: string, fields: FieldTable, isAbsent: (value: u
   if (typeof source === 'function') return source;
   const names = [...source];
   return (record) => {
+    // `null` is kept apart from a missing field, because for a verified flag it means `false`.
+    let absent: null | undefined;
     for (const name of names) {
       const value = record[name];
       if (!isAbsent(value)) return value;
+      if (unwrapSingleItem(value) === null) absent = null;
     }
-    return undefined;
+    return absent;
   };
 }
 

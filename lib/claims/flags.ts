@@ -1,5 +1,5 @@
-import { FIRST_MILLISECOND_TIME, readTimestamp, secondsOfDate } from './dates';
-import { isEmpty, unwrapSingleItem, readTrimmed } from './values';
+import { FIRST_MILLISECOND_TIME, isZeroDate, readTimestamp, secondsOfDate } from './dates';
+import { isEmpty, readTrimmed } from './values';
 
 const FLAGS: ReadonlyMap<string, boolean> = new Map([
   ['true', true],
@@ -25,10 +25,13 @@ export function readFlag(value: unknown): boolean | undefined {
   return seconds >= EARLIEST_EVENT && seconds < FIRST_MILLISECOND_TIME ? true : undefined;
 }
 
-/** Whether a field such as `revoked` or `deletedAt` says that the thing has happened: it is true, or a time that has come. */
-export function isTrueOrPast(stored: unknown, nowSeconds: number): boolean {
-  const value = unwrapSingleItem(stored);
+/**
+ * Reads a field such as `revoked` or `deletedAt`, which holds a flag or the time of an event.
+ * It is `true` if the event has happened, `false` if it has not, and `undefined` if the value cannot be read.
+ */
+export function readEventFlag(value: unknown, nowSeconds: number): boolean | undefined {
   if (isEmpty(value)) return false;
-  const seconds = readTimestamp(value) ?? 0;
-  return seconds >= EARLIEST_EVENT ? seconds <= nowSeconds : readFlag(value) === true;
+  const seconds = readTimestamp(value) ?? secondsOfDate(value);
+  if (seconds >= EARLIEST_EVENT) return seconds <= nowSeconds;
+  return readFlag(value) ?? (isZeroDate(value) ? false : undefined);
 }

@@ -5,7 +5,15 @@ import { type FieldTable, pickerFor } from './fields';
 import { readFlag } from './flags';
 import { readLink } from './links';
 import type { UserRecord } from './types';
-import { type Fields, isEmpty, unwrapSingleItem, readLocale, readTrimmed } from './values';
+import {
+  type Fields,
+  isEmpty,
+  isEmptyAsScalar,
+  isEmptyOrMethod,
+  unwrapSingleItem,
+  readLocale,
+  readTrimmed,
+} from './values';
 
 /** Called for a claim that was left out because it could not be read. It never gets the value. */
 export type OnInvalidClaim = (name: string, reason: string) => void;
@@ -49,7 +57,10 @@ function reporting<T>(
 
 const text = reporting(readTrimmed, 'text');
 const link = reporting(readLink, 'a path, or an http, https or data:image URL');
-const flag = reporting(readFlag, 'a boolean, or the date of the verification', isZeroDate);
+const flagOrDate = reporting(
+  (value) => readFlag(value) ?? (isZeroDate(value) ? false : undefined),
+  'a boolean, or the date of the verification',
+);
 const locale = reporting(readLocale, 'a language tag');
 const birthdate = reporting(
   readBirthdate,
@@ -58,6 +69,10 @@ const birthdate = reporting(
 );
 const timestamp = reporting(readTimestamp, 'a Date, ISO 8601 text, seconds or milliseconds', isZeroDate);
 const addressFields = reporting(readAddressFields, 'an object, or an address as text');
+
+/** Many stores write "not verified" as a null timestamp, and some clients trust an email that comes without the flag. */
+const flag: Reader<boolean> = (name, value, observer) =>
+  unwrapSingleItem(value) === null ? false : flagOrDate(name, value, observer);
 
 const address: Reader<Fields> = (name, value, observer) => {
   const fields = addressFields(name, value, observer);
@@ -115,14 +130,4 @@ export function ruleFor(name: string, fields: FieldTable): ClaimRule {
     read: (record, observer) => read(name, pick(record), observer),
     verifiedClaim: standard === flag ? ruleFor(name.replace('_verified', ''), fields) : undefined,
   };
-}
-
-/** Whether a field is empty, or is one of the record's methods and so holds no data. */
-function isEmptyOrMethod(value: unknown): boolean {
-  return isEmpty(value) || typeof value === 'function';
-}
-
-/** Like `isEmptyOrMethod`, for a field that should hold one value, so that `[]` and `[null]` are empty too. */
-export function isEmptyAsScalar(value: unknown): boolean {
-  return isEmptyOrMethod(unwrapSingleItem(value));
 }

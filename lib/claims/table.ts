@@ -1,7 +1,7 @@
 import { type FieldTable, isFieldSource, type Picker, pickerFor } from './fields';
-import { type ClaimRule, isEmptyAsScalar, ruleFor, STANDARD_CLAIMS } from './rules';
+import { type ClaimRule, ruleFor, STANDARD_CLAIMS } from './rules';
 import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
-import { isRecord, isTextList } from './values';
+import { isEmptyAsScalar, isRecord, isTextList } from './values';
 
 /** A scope table and a field table, validated and compiled into rules. */
 export interface ClaimTable {

@@ -17,6 +17,16 @@ export function isEmpty(value: unknown): boolean {
   return value === undefined || value === null || (typeof value === 'string' && isBlank(value));
 }
 
+/** Whether a field is empty, or is one of the record's methods and so holds no data. */
+export function isEmptyOrMethod(value: unknown): boolean {
+  return isEmpty(value) || typeof value === 'function';
+}
+
+/** Like `isEmptyOrMethod`, for a field that should hold one value, so that `[]` and `[null]` are empty too. */
+export function isEmptyAsScalar(value: unknown): boolean {
+  return isEmptyOrMethod(unwrapSingleItem(value));
+}
+
 function isBlank(text: string): boolean {
   return text.trim() === '';
 }

@@ -1,5 +1,6 @@
 import { brandOf, setBrand } from './brands';
-import { typeOf } from './quote';
+import { quote, typeOf } from './quote';
+import { isObject } from './types';
 
 /** The ways in which a request can fail. `http/error-responses.ts` gives each its status and wording. */
 export type FailureKind =
@@ -17,8 +18,8 @@ export type FailureKind =
 
 /** A failure that the library itself has diagnosed. Its message is the operator's reason. */
 export class Failure extends Error {
-  constructor(kind: FailureKind, reason: string) {
-    super(reason);
+  constructor(kind: FailureKind, reason: string, options?: { cause: unknown }) {
+    super(reason, options);
     setBrand(this, 'failure', kind);
   }
 }
@@ -26,6 +27,13 @@ export class Failure extends Error {
 /** The kind of one of our own errors, from any copy of the package. Any other error has none, whatever its `code`. */
 export function failureKindOf(thrown: unknown): FailureKind | undefined {
   return brandOf(thrown, 'failure') as FailureKind | undefined;
+}
+
+/** Names what a hook threw, for a reason. The message stays out, because a driver's error can quote a query's values. */
+export function describeThrown(thrown: unknown): string {
+  return isObject(thrown) && typeof thrown.name === 'string'
+    ? quote(thrown.name)
+    : 'a value that is not an error';
 }
 
 /** The failure for a hook that returned something it may not. */

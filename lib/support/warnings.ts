@@ -1,6 +1,7 @@
 /** The codes of `docs/warnings.md`. */
 export type WarningCode =
   | 'USERINFO_INACTIVE_USER'
+  | 'USERINFO_UNCHECKED_LIFETIME'
   | 'USERINFO_UNMAPPED_FIELD'
   | 'USERINFO_EMPTY_RECORD'
   | 'USERINFO_INVALID_CLAIM'

@@ -19,6 +19,7 @@ import { readPayload } from './payload';
 import type { Project } from './project';
 import { checkRecord } from './records';
 import { checkRequiredScopes } from './required-scopes';
+import { classifyVerifierError } from './verifier-errors';
 
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
@@ -33,11 +34,17 @@ export async function getUserInfo<Req>(
 ): Promise<Claims | string> {
   const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, limiters } = project;
 
-  // 1. Verify the token. Our own verifiers limit their concurrency themselves.
+  // 1. Verify the token.
   state.enter('verifyToken');
   const verify = (): unknown => verifyToken(credentials.token, contextOf(request, state));
-  const verified = await (brandOf(verifyToken, 'madeBy') ? verify() : limiters.verifier.run(state, verify));
-  const { sub, scopes, clientId, payload } = readPayload(verified);
+  let verified: unknown;
+  try {
+    // Our own verifiers limit their concurrency themselves.
+    verified = await (brandOf(verifyToken, 'madeBy') ? verify() : limiters.verifier.run(state, verify));
+  } catch (thrown) {
+    throw classifyVerifierError(thrown);
+  }
+  const { sub, scopes, clientId, payload } = readPayload(verified, warnings);
   state.sub = sub;
   state.clientId = clientId;
   if (!clientId && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))

@@ -1,52 +1,99 @@
-// Checking a token's lifetime is its verifier's job. This is a net under that, for a payload that says it is over.
-import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
-import { isTrueOrPast } from '../claims/flags';
-import { isEmpty, unwrapSingleItem } from '../claims/values';
-import { InvalidTokenError } from '../support/errors';
+// Checking a token's lifetime is the verifier's job. This is a second line of defence.
+// It refuses a payload that is certainly expired or revoked. Where it cannot tell, it lets the payload pass and warns.
 import {
-  ROUTER_TOLERANCE_SECONDS,
+  hintAboutLocalTime,
+  hintAboutMilliseconds,
+  warnAboutUnreadableLifetime,
+  warnAboutZonelessExpiry,
+} from '../advice/lifetime';
+import { dateOf, parseGmtText } from '../claims/date-forms';
+import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
+import { readEventFlag } from '../claims/flags';
+import { isEmptyOrMethod, readTrimmed, unwrapSingleItem } from '../claims/values';
+import { InvalidTokenError } from '../support/errors';
+import type { Warnings } from '../support/warnings';
+import {
   CLOCK_TOLERANCE,
+  expiredError,
+  notYetValidError,
+  ROUTER_TOLERANCE_SECONDS,
   type TokenPayload,
   toSeconds,
 } from '../verifiers/token-checks';
 
-// Neither list grows.
-const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];
+// Adding a name would refuse tokens that pass today, so these lists are fixed.
+const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at', 'expires'];
 const REVOCATIONS = ['revoked', 'isRevoked', 'is_revoked', 'revokedAt', 'revoked_at'];
 
-/** Refuses a payload that is surely expired, not yet valid or revoked. */
-export function checkNotExpiredOrRevoked(payload: TokenPayload & { [CLOCK_TOLERANCE]?: number }): void {
+/** Refuses a payload that is certainly expired, not yet valid or revoked. */
+export function checkNotExpiredOrRevoked(
+  payload: TokenPayload & { [CLOCK_TOLERANCE]?: number },
+  warnings: Warnings,
+): void {
   const now = Date.now() / 1000;
   const { exp, nbf, [CLOCK_TOLERANCE]: tolerance = ROUTER_TOLERANCE_SECONDS } = payload;
 
-  if (typeof exp === 'number') checkEnd('exp', toSeconds(exp), now, tolerance);
-  else if (!isEmptyOrZeroDate(exp)) checkEnd('exp', endOf(exp), now);
-  else {
-    for (const member of EXPIRIES) checkEnd(member, endOf(payload[member]), now);
-    // A number in `expires` may be a duration.
-    checkEnd('expires', secondsOfDate(payload.expires) ? endOf(payload.expires) : Infinity, now);
+  if (typeof exp === 'number') checkNumericExpiry('exp', exp, now, tolerance);
+  // Beside a readable `exp`, another expiry may be about something else, such as the session.
+  else if (!checkExpiry('exp', exp, now, warnings)) {
+    for (const member of EXPIRIES) checkExpiry(member, payload[member], now, warnings);
   }
+
   if (typeof nbf === 'number' && toSeconds(nbf) - now > tolerance)
-    throw new InvalidTokenError(`not valid for another ${Math.ceil(toSeconds(nbf) - now)} s (nbf)`);
+    throw notYetValidError(toSeconds(nbf) - now);
 
-  const revocation = REVOCATIONS.find((member) => isTrueOrPast(payload[member], now));
-  if (revocation) throw new InvalidTokenError(`the token is revoked (${revocation})`);
+  for (const member of REVOCATIONS) {
+    const isRevoked = readEventFlag(normalise(payload[member]), now);
+    if (isRevoked) throw new InvalidTokenError(`the token is revoked (${member})`);
+    if (isRevoked === undefined) warnAboutUnreadableLifetime(warnings, member);
+  }
 }
 
-function checkEnd(member: string, end: number, now: number, tolerance = 0): void {
-  if (Number.isNaN(end)) throw new InvalidTokenError(`${member} cannot be read as a time`);
-  if (now - end > tolerance)
-    throw new InvalidTokenError(`expired ${Math.floor(now - end)} s ago (${member})`);
-}
-
-/** The latest time that an expiry can mean, in seconds: `Infinity` if there is none, and `NaN` if it cannot be read. */
-function endOf(stored: unknown): number {
+/** Takes a value out of a list of one, and turns GMT text into a `Date`. A member without a value becomes `undefined`. */
+function normalise(stored: unknown): unknown {
   const value = unwrapSingleItem(stored);
-  if (isEmptyOrZeroDate(value)) return Infinity;
-  const number = numberOf(value);
-  return number === undefined ? secondsOfDate(value, 'latest') : toSeconds(number);
+  return isEmptyOrMethod(value) ? undefined : (parseGmtText(value) ?? value);
 }
 
-function isEmptyOrZeroDate(value: unknown): boolean {
-  return isEmpty(value) || isZeroDate(value);
+/** Refuses an expiry that is certainly past. It returns whether the member held an expiry that could be read. */
+function checkExpiry(member: string, stored: unknown, now: number, warnings: Warnings): boolean {
+  const value = normalise(stored);
+  if (value === undefined || isZeroDate(value)) return false;
+
+  const time = readExpiryNumber(member, value);
+  if (time !== undefined) {
+    checkNumericExpiry(member, time, now);
+    return true;
+  }
+
+  const latest = secondsOfDate(value, 'latest');
+  if (Number.isNaN(latest)) {
+    if (dateOf(value) && member !== 'expires') throw invalidExpiry(member);
+    warnAboutUnreadableLifetime(warnings, member);
+    return false;
+  }
+  if (latest < now) throw expiredError(member, now - latest, hintAboutLocalTime(dateOf(value), now - latest));
+  if (secondsOfDate(value) < now) warnAboutZonelessExpiry(warnings, member);
+  return true;
+}
+
+/** The number in an expiry, if that number is a point in time. */
+function readExpiryNumber(member: string, value: unknown): number | undefined {
+  // A number in `expires` may be a duration.
+  if (member === 'expires') return undefined;
+  const isNegative = Number(typeof value === 'number' ? value : readTrimmed(value)) < 0;
+  if (!isNegative) return numberOf(value);
+  // Stores write -1 for "never". In `exp`, RFC 7519 makes it a time before 1970.
+  return member === 'exp' ? 0 : undefined;
+}
+
+function checkNumericExpiry(member: string, time: number, now: number, toleranceSeconds = 0): void {
+  if (Number.isNaN(time)) throw invalidExpiry(member);
+  const secondsLate = now - toSeconds(time);
+  if (secondsLate > toleranceSeconds)
+    throw expiredError(member, secondsLate, hintAboutMilliseconds(member, time, toSeconds(time)));
+}
+
+function invalidExpiry(member: string): InvalidTokenError {
+  return new InvalidTokenError(`${member} cannot be read as a time`);
 }

@@ -5,6 +5,7 @@ import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
 import { typeOf } from '../support/quote';
 import { isNullish, isObject } from '../support/types';
+import type { Warnings } from '../support/warnings';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkNotExpiredOrRevoked } from './lifetime';
 import { checkTokenKind } from './token-kind';
@@ -42,7 +43,7 @@ export type VerifiedToken = {
 const CLIENT_CLAIMS = ['client_id', 'azp', 'cid', 'appid'] as const;
 
 /** Reads what `verifyToken` returned, and refuses anything but a user's access token. */
-export function readPayload(payload: unknown): AccessToken {
+export function readPayload(payload: unknown, warnings: Warnings): AccessToken {
   if (isNullish(payload) || payload === false)
     throw new InvalidTokenError(`verifyToken returned ${String(payload)}`);
   if (!isObject(payload)) throw badReturn('verifyToken', payload, 'an object or null');
@@ -53,7 +54,7 @@ export function readPayload(payload: unknown): AccessToken {
       `active is not true${payload.active === false ? '' : `, but ${typeOf(payload.active)}`}`,
     );
   checkTokenKind(payload);
-  checkNotExpiredOrRevoked(payload);
+  checkNotExpiredOrRevoked(payload, warnings);
 
   const sub = readText(payload.sub);
   const scopes = scope ?? scp;

@@ -65,7 +65,7 @@ samplesOf('docs/claims.md', (serve) => {
 
   it.each([
     [new Date(), true],
-    [null, undefined],
+    [null, false],
     [undefined, undefined],
   ])('a confirmedAt of %o gives the flag %s', async (confirmedAt, email_verified) => {
     const token = await key.sign({ scope: 'openid profile email groups' });

@@ -1,0 +1,42 @@
+import { types } from 'node:util';
+import { MAX_CLAIM_DEPTH } from '../claims/custom';
+import { peek } from '../support/peek';
+import type { Warnings } from '../support/warnings';
+import { nonThrowing } from './non-throwing';
+
+/** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM, or of a collection of them. */
+const MODEL_MEMBERS = [
+  '_previousDataValues',
+  '$__',
+  '$relatedQuery',
+  '$attributes',
+  '__helper',
+  '_previousAttributes',
+  'softRemove',
+  'getItems',
+  '_byId',
+];
+
+const MODEL_PROBLEM =
+  "holds an ORM's model or a collection of them, which is sent with all its columns. In fields, give it a function that picks what may leave.";
+const BYTES_PROBLEM =
+  "holds raw bytes, which are sent as an object. A client takes that for true, even for MySQL's BIT(1) with a 0 in it. In fields, give it a function that returns a boolean or text.";
+
+/** Warns about a custom claim that holds something which JSON does not write as its author would expect. */
+export const warnAboutCustomClaim = nonThrowing((warnings: Warnings, claim: string, value: unknown) => {
+  if (warnings.has('USERINFO_MODEL_IN_CLAIM', claim)) return;
+  const problem = findProblem(value, MAX_CLAIM_DEPTH);
+  if (problem) warnings.emit('USERINFO_MODEL_IN_CLAIM', claim, `The claim "${claim}" ${problem}`);
+});
+
+function findProblem(value: unknown, depth: number): string | undefined {
+  if (typeof value !== 'object' || value === null || depth === 0) return undefined;
+  if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return BYTES_PROBLEM;
+  if (MODEL_MEMBERS.some((name) => name in value)) return MODEL_PROBLEM;
+  const children: unknown[] = Array.isArray(value)
+    ? value
+    : 'toJSON' in value
+      ? []
+      : Object.keys(value).map((name) => peek(value, name));
+  return children.map((child) => findProblem(child, depth - 1)).find(Boolean);
+}

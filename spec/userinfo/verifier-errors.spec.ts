@@ -1,0 +1,139 @@
+// What the errors of jsonwebtoken, jwks-rsa and jose mean when an app's own verifyToken lets them through.
+import { promisify } from 'node:util';
+import { errors } from 'jose';
+import jwt from 'jsonwebtoken';
+import { JwksClient } from 'jwks-rsa';
+import { describe, expect, it } from 'vitest';
+import { InvalidTokenError } from '../../lib';
+import { key, mount, throwing } from '../helpers/endpoint';
+import { json, keySet, remoteServer } from '../helpers/remote';
+import { accessClaims, makeKey, signJson, signUnchecked } from '../helpers/tokens';
+
+const SECRET = 's'.repeat(32);
+const ecKey = makeKey();
+
+async function eventFor(verifyToken, token = 't') {
+  const { call, events } = await mount({ verifyToken });
+  await call({ token: await token });
+  return events[0];
+}
+
+describe.each([
+  [
+    'as a key callback',
+    (client) => (token) =>
+      promisify(jwt.verify)(token, ({ kid }, done) =>
+        client.getSigningKey(kid, (error, found) => done(error, found?.getPublicKey())),
+      ),
+  ],
+  [
+    'before jwt.verify',
+    (client) => async (token) =>
+      jwt.verify(
+        token,
+        (await client.getSigningKey(jwt.decode(token, { complete: true }).header.kid)).getPublicKey(),
+      ),
+  ],
+])('jwks-rsa %s', (_, verifierWith) => {
+  it.each([
+    ['a good token', keySet(key, ecKey), () => key.sign(), 200, undefined],
+    [
+      'an unknown kid',
+      keySet(key, ecKey),
+      () => key.sign({}, { kid: 'x' }),
+      401,
+      /no key for the token's kid/,
+    ],
+    ['no kid', keySet(key, ecKey), () => key.sign({}, { kid: undefined }), 401, /no key for the token's kid/],
+    [
+      'a key server that is down',
+      json({}, 500),
+      () => key.sign(),
+      503,
+      /key callback failed|could not get the key set/,
+    ],
+    ['an empty key set', keySet(), () => key.sign(), 503, /key callback failed|could not get the key set/],
+  ])('answers for %s', async (_, route, sign, status, reason) => {
+    const client = new JwksClient({ jwksUri: (await remoteServer({ '/': route })).url });
+    expect(await eventFor(verifierWith(client), sign())).toMatchObject({
+      status,
+      reason: reason && expect.stringMatching(reason),
+    });
+  });
+});
+
+it("answers 503 at jwks-rsa's rate limit", async () => {
+  const { url } = await remoteServer({ '/': keySet(key) });
+  const client = new JwksClient({ jwksUri: url, rateLimit: true, jwksRequestsPerMinute: 1 });
+  await client.getSigningKey('x').catch(() => {});
+  expect((await eventFor(() => client.getSigningKey('y'))).status).toBe(503);
+});
+
+it.each([undefined, '', null, 5, {}])('answers 500 for the secret %o, and says why', async (secret) => {
+  expect(
+    await eventFor((token) => jwt.verify(token, secret), jwt.sign(accessClaims(), SECRET)),
+  ).toMatchObject({
+    status: 500,
+    reason: expect.stringMatching(/missing, or is not valid key material/),
+    cause: { name: 'JsonWebTokenError' },
+  });
+});
+
+it.each([
+  ['expired', SECRET, () => jwt.sign(accessClaims({ exp: 1 }), SECRET)],
+  ['not yet valid', SECRET, () => jwt.sign(accessClaims({ nbf: 4e9 }), SECRET)],
+  ['forged', SECRET, () => jwt.sign(accessClaims(), 'other')],
+  ['RS256, for a secret', SECRET, () => key.sign()],
+  [
+    'HS256, for a public key',
+    key.publicKey,
+    () => signJson(accessClaims(), { alg: 'HS256' }, Buffer.from(SECRET)),
+  ],
+  ['RS256, for an EC key', ecKey.publicKey, () => key.sign()],
+  [
+    'ES384, for a P-256 key',
+    ecKey.publicKey,
+    () => signUnchecked(accessClaims(), { alg: 'ES384' }, key.privateKey),
+  ],
+])('answers 401 for a token that is %s', async (_, secret, sign) => {
+  const algorithms = ['HS256', 'RS256', 'ES256', 'ES384'];
+  expect(await eventFor((token) => jwt.verify(token, secret, { algorithms }), sign())).toMatchObject({
+    status: 401,
+    reason: expect.stringMatching(/^jsonwebtoken said/),
+  });
+});
+
+const quoting = (text) => new jwt.JsonWebTokenError(`jwt audience invalid. expected: ${text}`);
+
+it.each([
+  [new errors.JWKSTimeout(), 503, /^jose said `request timed out`/],
+  [new errors.JWKSInvalid(), 503, /^jose said/],
+  [new errors.JWKInvalid(), 503, /^jose said/],
+  [new errors.JOSEError('Expected 200 OK'), 503, /^jose said/],
+  [new errors.JWKSMultipleMatchingKeys(), 401, /^jose said/],
+  [Object.assign(new Error(), { code: 'X_ERR_JWT_EXPIRED' }), 500, /threw `Error`/],
+  [Object.assign(new Error(), { code: 'X_ERR_JWKS_TIMEOUT' }), 500, /threw `Error`/],
+  [Object.assign(new Error(), { code: 'ERR_JWKS_TIMEOUT_X' }), 500, /threw `Error`/],
+  [Object.assign(new Error(), { code: ['ERR_JWT_EXPIRED'] }), 500, /threw `Error`/],
+  [new Error('my "alg" parameter is unset'), 500, /threw `Error`/],
+  [new SyntaxError('Unexpected token'), 500, /threw `SyntaxError`/],
+  [quoting('secret or public key must be provided'), 401, /^jsonwebtoken said/],
+  [
+    new jwt.JsonWebTokenError('error in secret or public key callback: https://a/?key=1'),
+    503,
+    /^jsonwebtoken's key callback failed$/,
+  ],
+  [{ name: 'JsonWebTokenError' }, 500, /threw `JsonWebTokenError`/],
+  [undefined, 500, /threw a value that is not an error/],
+])('answers %s with %i, and passes it on as the cause', async (thrown, status, reason) => {
+  expect(await eventFor(throwing(thrown))).toMatchObject({
+    status,
+    reason: expect.stringMatching(reason),
+    cause: thrown,
+  });
+});
+
+it('leaves our own errors as they are', async () => {
+  const thrown = new InvalidTokenError('revoked', { cause: 1 });
+  expect(await eventFor(throwing(thrown))).toMatchObject({ status: 401, reason: 'revoked', cause: 1 });
+});
