@@ -39,7 +39,7 @@ export default defineConfig(
   }),
   forbid('lib/claims/**', '^(?!\\./)', 'claims/ imports nothing outside itself.'),
   {
-    files: ['spec/**/*.{mjs,cjs}'],
+    files: ['{api,spec}/**/*.{mjs,cjs}'],
     languageOptions: {
       globals: {
         Buffer: 'readonly',
@@ -48,6 +48,7 @@ export default defineConfig(
         performance: 'readonly',
         process: 'readonly',
         require: 'readonly',
+        URL: 'readonly',
       },
     },
   },

@@ -20,12 +20,15 @@ export interface TestIssuerOptions {
 interface PublicJwk extends Partial<
   Record<'kty' | 'n' | 'e' | 'crv' | 'x' | 'y' | 'd' | 'p' | 'q' | 'dp' | 'dq' | 'qi' | 'k', string>
 > {
+  /** Other members, such as `kid` and `alg`. */
   [member: string]: unknown;
 }
 
 /** An issuer for tests. */
 export interface TestIssuer {
+  /** The `iss` of its tokens. */
   readonly issuer: string;
+  /** The `aud` of its tokens. */
   readonly audience: string;
   /** Its public key, to serve over HTTP or to pass to `createJwtVerifier`. */
   readonly jwks: { keys: PublicJwk[] };
@@ -46,9 +49,11 @@ const checkOptions = optionChecker<TestIssuerOptions>('createTestIssuer', {
  * Makes an issuer of real RS256 tokens for tests, with a fresh key and no network.
  *
  * @example
+ * ```ts
  * const { verifyToken, issueToken } = createTestIssuer();
  * app.use(createUserInfoRouter({ verifyToken, findUser }));
  * const token = issueToken({ sub: 'u1', scope: 'openid email' });
+ * ```
  */
 export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
   const { issuer = 'https://issuer.test', audience = 'test-audience' } = checkOptions(options);

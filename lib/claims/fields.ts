@@ -2,11 +2,13 @@ import { freezeTable } from './scopes';
 import type { UserRecord } from './types';
 import { type Fields, isTextList, unwrapSingleItem } from './values';
 
+/** Brands the names in `COMMON_FIELDS`. It exists only as a type. */
 declare const common: unique symbol;
 
 /** A name from `COMMON_FIELDS`. It fits any row's table, while a name that you write must be one of the row's. */
 type CommonName = string & { readonly [common]: true };
 
+/** The name of one of a row's fields. */
 type FieldName<Row> = (Row extends unknown ? keyof Row & string : never) | CommonName;
 
 /** A field's name, a list of names where the first with a value wins, or a function that is called when the claim is needed. */
@@ -17,14 +19,16 @@ type FieldSource<Row> = FieldName<Row> | readonly FieldName<Row>[] | ((user: Row
  * To have the names of the claims checked too, list your custom ones in `Custom`, or give `never`.
  *
  * @example
+ * ```ts
  * const fields: FieldTable<User, 'groups'> = { ...COMMON_FIELDS, picture: 'avatar', groups: (user) => user.teams };
+ * ```
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- without a row's type, any table must fit
 export type FieldTable<Row = any, Custom extends string = string> = {
   readonly [Claim in keyof UserRecord | Custom]?: FieldSource<Row> | undefined;
 };
 
-// This list is fixed. Adding a name would make an upgrade release a field that it did not read before.
+/** The contents of `COMMON_FIELDS`. They are fixed, because adding a name would make an upgrade release more than before. */
 const COMMON_NAMES = freezeTable({
   sub: ['sub', 'id', '_id', 'uid', 'user_id', 'member_id'],
   name: ['name', 'displayName', 'display_name', 'fullName', 'full_name'],
@@ -69,7 +73,9 @@ const COMMON_NAMES = freezeTable({
  * The names that user tables really have, for the `fields` option. It is never on by default.
  *
  * @example
+ * ```ts
  * const fields = { ...COMMON_FIELDS, picture: 'avatar' };
+ * ```
  */
 export const COMMON_FIELDS = COMMON_NAMES as Readonly<
   Record<keyof typeof COMMON_NAMES, readonly CommonName[]>

@@ -24,8 +24,10 @@ const OPTIONS = ['scopes', 'fields', 'claims', 'onInvalidClaim'];
  * It is pure, and throws a `TypeError` only for a programming error, such as a user without `sub`.
  *
  * @example
+ * ```ts
  * mapScopesToClaims({ sub: 'u1', email: 'a@example.com', email_verified: 1, password_hash: 'x' }, 'openid email');
  * // { sub: 'u1', email: 'a@example.com', email_verified: true }
+ * ```
  */
 export function mapScopesToClaims(
   user: object,

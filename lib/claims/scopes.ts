@@ -5,7 +5,9 @@ export type ScopeTable = Readonly<Record<string, readonly string[]>>;
  * The default scope table: the claims of Stytch's "Get UserInfo".
  *
  * @example
+ * ```ts
  * const scopes = { ...DEFAULT_SCOPES, groups: ['groups'] };
+ * ```
  */
 export const DEFAULT_SCOPES = freezeTable({
   profile: ['name', 'given_name', 'middle_name', 'family_name', 'picture', 'locale'],
@@ -17,7 +19,9 @@ export const DEFAULT_SCOPES = freezeTable({
  * The scope table of OpenID Connect Core 5.4.
  *
  * @example
+ * ```ts
  * mapScopesToClaims(user, 'openid address', { scopes: OIDC_SCOPES });
+ * ```
  */
 export const OIDC_SCOPES = freezeTable({
   ...DEFAULT_SCOPES,

@@ -13,7 +13,9 @@ const distinct = <T>(values: T[]): T[] => [...new Set(values)];
  * The JSON Schema of a 200 body. Custom claims are allowed, and the envelope is optional.
  *
  * @example
+ * ```ts
  * const isUserInfo = new Ajv().compile(userInfoResponseSchema);
+ * ```
  */
 export const userInfoResponseSchema: JsonObject = {
   type: 'object',
@@ -38,7 +40,9 @@ export const userInfoResponseSchema: JsonObject = {
  * The JSON Schema of an error body. The envelope is optional.
  *
  * @example
+ * ```ts
  * const isError = new Ajv().compile(errorResponseSchema);
+ * ```
  */
 export const errorResponseSchema: JsonObject = {
   type: 'object',

@@ -11,10 +11,12 @@ export type ProjectResolver = projects.Resolver<ProjectOptions>;
  * Makes a `resolveProject` for projects that live in a database. It keeps each one, so that its verifier keeps its keys.
  *
  * @example
+ * ```ts
  * const resolveProject = createProjectResolver({
  *   findProject: ({ projectId, hostname }) => (projectId ? projects.byId(projectId) : projects.byDomain(hostname)),
  *   buildProject: ({ id, issuer }) => ({ projectId: id, verifyToken: createJwtVerifier({ issuer, audience: id }), findUser }),
  * });
+ * ```
  */
 export const createProjectResolver: <Row extends object>(
   options: ProjectResolverOptions<Row>,

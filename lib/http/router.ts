@@ -18,11 +18,13 @@ import type { UserInfoRouterOptions } from './types';
  * It throws a `TypeError` for an option that is wrong or unknown.
  *
  * @example
+ * ```ts
  * app.use(createUserInfoRouter({
  *   verifyToken: createJwtVerifier({ issuer: 'https://login.example.com', audience: 'my-api' }),
  *   findUser: (sub) => users.findById(sub),
  *   fields: COMMON_FIELDS,
  * }));
+ * ```
  */
 export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
   const endpoint = compileEndpoint(options);

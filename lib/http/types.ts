@@ -22,6 +22,7 @@ export type FindUserContext = LookupContext<Request>;
 
 /** The argument of `resolveProject`. */
 export interface ProjectQuery extends ProjectKey {
+  /** The request that is being answered. */
   readonly req: Request;
 }
 
@@ -30,7 +31,9 @@ export interface ProjectQuery extends ProjectKey {
  * That code is not listed by default, so that a `switch` over the others stays complete.
  */
 export interface ResultEvent<OptionalCode extends ErrorCode = never> {
+  /** The id that was sent as `request_id`. */
   readonly requestId: string;
+  /** The HTTP status. */
   readonly status: number;
   /** The body's `error`; `undefined` on a 200. */
   readonly error: Exclude<ErrorCode, 'use_dpop_nonce'> | OptionalCode | undefined;
@@ -38,12 +41,15 @@ export interface ResultEvent<OptionalCode extends ErrorCode = never> {
   readonly reason: string | undefined;
   /** What a hook threw, or the `cause` that it gave. Unlike `reason`, it holds whatever its author put there. */
   readonly cause: unknown;
+  /** The project's id, once the project is found. */
   readonly projectId: string | undefined;
   /** The token's own `sub`, once the token is verified. */
   readonly sub: string | undefined;
+  /** The token's client, once the token is verified. */
   readonly clientId: string | undefined;
   /** The claims that were left out because the record's value could not be read. */
   readonly invalidClaims: readonly string[];
+  /** How long the router took. */
   readonly durationMs: number;
 }
 

@@ -29,6 +29,7 @@ export interface ResolverOptions<Row, Project> {
 
 /** A `resolveProject` with a cache. */
 export interface Resolver<Project> {
+  /** Resolves to the project's options, or to `null` if there is no such project. */
   (key: ProjectKey): Promise<Project | null>;
   /** Makes the next request for each project look it up again. A project that has not changed keeps its verifier. */
   clear(): void;

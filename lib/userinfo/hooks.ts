@@ -7,8 +7,11 @@ import type { AccessToken } from './payload';
 
 /** The context that every hook gets. */
 export interface Context<Req> {
+  /** The request that is being answered. */
   readonly req: Req;
+  /** The id that the response carries as `request_id`. */
   readonly requestId: string;
+  /** The project's id, if it has one. */
   readonly projectId: string | undefined;
   /**
    * Fires at the deadline or when the client goes away, and not after a normal answer. The router always gives it.
@@ -19,6 +22,7 @@ export interface Context<Req> {
 
 /** The context of the hooks that run once the token is accepted. */
 export interface AcceptedContext<Req> extends Context<Req> {
+  /** The verified access token. */
   readonly token: AccessToken;
 }
 
@@ -28,6 +32,7 @@ export interface LookupContext<Req> extends AcceptedContext<Req> {
   readonly claims: string[];
 }
 
+/** A function that the app supplies. It may return its result or a promise of it. */
 type Hook<Input, HookContext, Result> = (input: Input, context: HookContext) => MaybePromise<Result>;
 
 /** The options of one project. Every hook may return its value or a promise of it. */

@@ -12,6 +12,7 @@ import { checkTokenKind } from './token-kind';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
+  /** The user's id. */
   readonly sub: string;
   /** From `scope` or `scp`. */
   readonly scopes: readonly string[];
@@ -28,7 +29,9 @@ type Time = number | bigint | string | object;
  * What your own `verifyToken` returns. With `satisfies`, it catches a missing expiry and a misspelt member.
  *
  * @example
+ * ```ts
  * return { sub: row.userId, scope: row.scope, client_id: row.clientId, expiresAt: row.expiresAt } satisfies VerifiedToken;
+ * ```
  */
 export type VerifiedToken = {
   /** The user's id. `object` is an id such as an ObjectId. */

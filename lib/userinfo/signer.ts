@@ -28,8 +28,10 @@ const checkOptions = optionChecker<JwtSignerOptions>(
  * Makes a `jwtResponse` that signs the claims with `iss`, `aud`, `iat` and `exp` (OpenID Connect Core 5.3.2).
  *
  * @example
+ * ```ts
  * const sign = createJwtSigner({ issuer: 'https://login.example.com', privateKey, keyId: 'key-1' });
  * const jwtResponse = (claims, context) => (wantsJwt(context.token.clientId) ? sign(claims, context) : null);
+ * ```
  */
 export function createJwtSigner(options: JwtSignerOptions): JwtSigner {
   const { issuer, ...signing } = checkOptions(options);

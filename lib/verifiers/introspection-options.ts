@@ -34,7 +34,9 @@ export interface IntrospectionVerifierOptions extends RemoteOptions {
 /** Options of `createIntrospectionVerifier`, with a private key in place of a secret (RFC 7523 2.2). */
 export interface PrivateKeyIntrospectionOptions
   extends Omit<IntrospectionVerifierOptions, 'authMethod' | 'clientSecret'>, SigningOptions {
+  /** Authenticates with a signed assertion. */
   authMethod: 'private_key_jwt';
+  /** Must not be set. */
   clientSecret?: undefined;
   /** The assertion's `aud` and its header's `typ`. Default: `issuer` or else the endpoint, and `JWT`. */
   assertion?: { audience?: string | undefined; typ?: string | undefined } | undefined;

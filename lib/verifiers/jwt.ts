@@ -14,7 +14,9 @@ import { checkTokenSize, type TokenVerifier, wrongIssuer } from './token-checks'
  * Pass a list for several issuers. To rotate a secret or a key, list its issuer twice: once with the old, and once with the new.
  *
  * @example
+ * ```ts
  * const verifyToken = createJwtVerifier({ issuer: 'https://login.example.com', audience: 'my-api' });
+ * ```
  */
 export function createJwtVerifier(
   options: JwtVerifierOptions | readonly JwtVerifierOptions[],

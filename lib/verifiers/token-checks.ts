@@ -7,6 +7,7 @@ import type { JsonObject } from '../support/types';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {
+  /** Any claim. Check its type before you use it. */
   [claim: string]: unknown;
 }
 
