@@ -23,8 +23,9 @@ const tables = { scopes: DEFAULT_SCOPES, fields: COMMON_FIELDS };
 
 async function verifyToken(token: string): Promise<VerifiedToken | null> {
   const row = await model.getAccessToken(token);
-  // The model returns expired rows too.
-  if (!row || !row.accessTokenExpiresAt || row.accessTokenExpiresAt <= new Date()) return null;
+  // The model returns expired rows too. It must give the expiry as a Date, and delete a row to revoke its token.
+  if (!row || !(row.accessTokenExpiresAt instanceof Date && row.accessTokenExpiresAt > new Date()))
+    return null;
   return {
     sub: row.user.id,
     scope: row.scope,

@@ -22,6 +22,7 @@ export function connectPostgres(connectionString: string): Database {
   const pool = new pg.Pool({
     connectionString,
     max: 10,
+    // Under overload, a query gives up instead of waiting in the pool until no one needs its result.
     connectionTimeoutMillis: 2000,
     // The server ends a query that waits for a lock. `query_timeout` alone would leave it there, holding a connection.
     statement_timeout: 2000,

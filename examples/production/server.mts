@@ -33,7 +33,7 @@ const resolveProject = createProjectResolver({
     findUser: (sub) => database.findUser(id, sub),
     isActive: (token) => database.isActive(id, token),
     scopes: OIDC_SCOPES,
-    // All projects share one pool of ten, so none may queue much in it.
+    // The pool's own time limits protect the database. This only keeps one busy project from crowding out the others.
     maxConcurrent: 50,
   }),
 });

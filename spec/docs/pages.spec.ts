@@ -10,7 +10,7 @@ it('has a spec that runs the samples of each page', () => {
     .flatMap((folder) => readdirSync(join(ROOT, folder)).map((file) => readPage(join(folder, file))))
     .join('');
   const withCode = PAGES.filter((page) => codeIn(readPage(page)).length > 0);
-  expect(withCode.filter((page) => !specs.includes(`samplesOf('${page}'`))).toEqual([]);
+  expect(withCode.filter((page) => !new RegExp(`samplesOf\\(\\s*'${page}'`).test(specs))).toEqual([]);
 });
 
 it('lists each warning code, and each name of COMMON_FIELDS', () => {
@@ -26,7 +26,7 @@ it('lists each warning code, and each name of COMMON_FIELDS', () => {
 it('links only to files and headings that exist', () => {
   const anchorsOf = (page) =>
     [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title.toLowerCase().replaceAll('.', '').replaceAll(' ', '-'),
+      title.toLowerCase().replace(/[.,]/g, '').replaceAll(' ', '-'),
     );
   const links = PAGES.flatMap((page) =>
     [...readPage(page).matchAll(/\]\(([^#):]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({

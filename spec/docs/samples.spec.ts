@@ -2,60 +2,48 @@ import { createHmac } from 'node:crypto';
 import { createServer } from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
-import express from 'express';
 import { CompactEncrypt, jwtVerify } from 'jose';
 import * as undici from 'undici';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { makeCertificate } from '../helpers/certificates';
-import { readPage } from '../helpers/docs';
 import { dpopClient, sha256, withProof } from '../helpers/dpop';
 import { JANE_CLAIMS, key } from '../helpers/endpoint';
 import { listen, request } from '../helpers/http';
+import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { discoverable, hosted, json, keySet, remoteServer } from '../helpers/remote';
 import { samplesOf } from '../helpers/samples';
-import { accessClaims, ISSUER, makeKey } from '../helpers/tokens';
+import { accessClaims, ISSUER, makeKey, signJson } from '../helpers/tokens';
 
 const token = await key.sign();
 const { privateKey, publicKey } = key;
 const usersOf = (row) => ({ users: { findById: async () => row } });
 const statusOf = async ({ call }, claims) => (await call({ token: await key.sign(claims) })).status;
 
-samplesOf('README.md', (serve) => {
-  it('the README sends the response that it shows', async () => {
-    await hosted(discoverable(ISSUER, key));
-    const row = {
-      id: 'u1',
-      firstName: 'Jane',
-      email: 'jane@example.com',
-      emailVerified: true,
-      passwordHash: 'x',
-      disabled: false,
-    };
-    const { call } = await serve('express-oidc-userinfo', {
-      names: usersOf(row),
-      // The spec listens for it, on loopback.
-      modules: { express: () => Object.assign(express(), { listen() {} }) },
-      options: { envelope: true },
-    });
-    const { text } = await call({ token });
-    expect(readPage('README.md')).toContain(text.replace(/(?<=live-)[\w-]+/, '…'));
-    for (const disabled of [true, undefined]) {
-      row.disabled = disabled;
-      expect((await call({ token })).status).toBe(401);
-    }
-  });
-
-  it('the README prints a token that its verifier takes', async () => {
-    const log = vi.spyOn(console, 'log').mockImplementation(() => {});
-    const edit = (code) => `${code}createUserInfoRouter({ verifyToken, findUser });`;
-    const { call } = await serve('A first request', { edit });
-    expect((await call({ token: log.mock.calls[0][0] })).json).toEqual(JANE_CLAIMS);
-  });
+samplesOf('CHANGELOG.md', (serve) => {
+  it.each([
+    [null, undefined],
+    [new Date(), true],
+  ])(
+    'the fields function for the old result turns an emailVerified of %o into %s',
+    async (emailVerified, flag) => {
+      const findUser = () => ({ email: 'jane@example.com', emailVerified });
+      const { call } = await serve('An unverified email or phone number now says so', {
+        names: { findUser },
+      });
+      expect((await call({ token })).json).toEqual({
+        sub: 'u1',
+        email: 'jane@example.com',
+        email_verified: flag,
+      });
+    },
+  );
 });
 
 samplesOf('docs/claims.md', (serve) => {
   const row = {
-    login: 'jane',
+    lastName: 'Doe',
+    avatarUrl: null,
+    gravatarUrl: '/jane.png',
     firstName: 'Jane',
     email: 'j@example.com',
     disabled: false,
@@ -73,7 +61,9 @@ samplesOf('docs/claims.md', (serve) => {
     expect((await byTable.call({ token })).json).toEqual({
       ...claims,
       email_verified,
-      name: 'jane',
+      name: 'Jane Doe',
+      family_name: 'Doe',
+      picture: '/jane.png',
       groups: ['t'],
     });
     const byHand = await serve('Mapping by hand', { names: usersOf({ ...row, confirmedAt }) });
@@ -170,6 +160,14 @@ samplesOf('docs/verifiers.md', (serve) => {
     expect([await statusOf(sample), await statusOf(sample, { iss: 'legacy' })]).toEqual([200, 401]);
   });
 
+  it('serves the tokens of both secrets during a rotation', async () => {
+    const [oldSecret, newSecret, other] = [...'onx'].map((letter) => letter.repeat(32));
+    const { call } = await serve('Rotating a secret or a key', { names: { oldSecret, newSecret } });
+    const statusWith = async (secret) =>
+      (await call({ token: await signJson(accessClaims(), { alg: 'HS256' }, Buffer.from(secret)) })).status;
+    expect(await Promise.all([oldSecret, newSecret, other].map(statusWith))).toEqual([200, 200, 401]);
+  });
+
   it.each(['createIntrospectionVerifier', 'A private key in place of a secret'])(
     '%s asks the issuer',
     async (heading) => {
@@ -209,13 +207,33 @@ samplesOf('docs/verifiers.md', (serve) => {
     expect(new Set(tunnels)).toEqual(new Set([host]));
   });
 
+  const encrypt = (text) =>
+    new CompactEncrypt(Buffer.from(text))
+      .setProtectedHeader({ alg: 'RSA-OAEP-256', enc: 'A256GCM' })
+      .encrypt(publicKey);
+
+  describe('the recipe for an encrypted token', () => {
+    checkVerifierRecipe({
+      page: 'docs/security.md',
+      cannot: { revoked: 'A revoked JWT stays valid until it expires' },
+      outageStatus: 503,
+      async setUp({ isDown }) {
+        await hosted(isDown ? {} : discoverable(ISSUER, key));
+        const of = (claims) => [key.sign(claims).then(encrypt)];
+        const tokens = {
+          live: of(),
+          expired: of({ exp: 1 }),
+          refresh: of({ type: 'refresh' }),
+          id: of({ aud: 'app' }),
+        };
+        return { tokens, ...(await serve('An encrypted access token', { names: { privateKey } })) };
+      },
+    });
+  });
+
   it('takes an encrypted token only if the JWT inside is signed', async () => {
     await hosted(discoverable(ISSUER, key));
     const { call } = await serve('An encrypted access token', { names: { privateKey } });
-    const encrypt = (text) =>
-      new CompactEncrypt(Buffer.from(text))
-        .setProtectedHeader({ alg: 'RSA-OAEP-256', enc: 'A256GCM' })
-        .encrypt(publicKey);
     expect((await call({ token: await encrypt(token) })).json).toEqual(JANE_CLAIMS);
     for (const bad of [
       token,

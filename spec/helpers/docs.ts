@@ -11,8 +11,8 @@ export const PAGES = [
 
 export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
 
-/** The TypeScript blocks of some Markdown. */
-export const codeIn = (markdown) => [...markdown.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
+/** The TypeScript and JavaScript blocks of some Markdown. */
+export const codeIn = (markdown) => [...markdown.matchAll(/^```[tj]s\n(.*?)^```/gms)].map(([, code]) => code);
 
 /** The text under each second-level heading of a page. */
 export const sectionsOf = (page) =>

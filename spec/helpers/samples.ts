@@ -87,15 +87,19 @@ export function blocksOf(page) {
   );
 }
 
-export const serveSampleOf = (page, heading, setUp) => serveSample(blocksOf(page).get(heading), setUp);
+/** Serves one sample. `edit` may change its text first, such as to point a URL at loopback. */
+export const serveSampleOf = (page, heading, { edit = (code) => code, ...setUp } = {}) =>
+  serveSample(edit(blocksOf(page).get(heading)), setUp);
 
-/** Defines a page's specs, which get the function that serves a sample, and then one that fails if any was left out. */
-export function samplesOf(page, defineSpecs) {
-  const blocks = blocksOf(page);
-  const unrun = new Set(blocks.keys());
-  defineSpecs((heading, { edit = (code) => code, ...setUp } = {}) => {
+/**
+ * Defines a page's specs, which get the function that serves a sample, and then one that fails if any was left out.
+ * `runElsewhere` lists the headings whose samples another spec runs.
+ */
+export function samplesOf(page, defineSpecs, { runElsewhere = [] } = {}) {
+  const unrun = new Set(blocksOf(page).keys());
+  defineSpecs((heading, setUp) => {
     unrun.delete(heading);
-    return serveSample(edit(blocks.get(heading)), setUp);
+    return serveSampleOf(page, heading, setUp);
   });
-  it(`runs every sample of ${page}`, () => expect([...unrun]).toEqual([]));
+  it(`runs every sample of ${page}`, () => expect([...unrun].sort()).toEqual(runElsewhere.toSorted()));
 }

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { sectionsOf } from '../helpers/docs';
 import { JANE, JANE_CLAIMS, key as rsa } from '../helpers/endpoint';
+import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { hosted, json, keySet } from '../helpers/remote';
 import { samplesOf } from '../helpers/samples';
 import { makeKey, now, signJson } from '../helpers/tokens';
@@ -18,13 +19,14 @@ const names = {
   clientSecret: 'a+b/c=',
 };
 
-async function present(serve, name, { header, opaque, isDown, ...claims }) {
+/** Serves a recipe beside its issuer. `issue` makes a JWT, or an opaque token that the issuer will know. */
+async function setUp(serve, name, { isDown } = {}) {
   const { alg = 'RS256', base, introspection, jwksUri, ...shape } = ISSUERS[name];
   const { jwk, kid, privateKey } = keys[alg];
-  const payload = { ...base, iat: now(), exp: now() + 300, ...claims };
   const { iss = shape.issuer } = base;
   const origin = iss.replace(/\/$/, '');
   const metadata = { issuer: iss, jwks_uri: `${origin}/keys`, introspection_endpoint: introspection };
+  const replies = new Map();
 
   const { hits, close } = await hosted({
     [jwksUri ?? metadata.jwks_uri]: keySet(...(shape.hasEncryptionKey ? [encryptionKey] : []), {
@@ -32,38 +34,75 @@ async function present(serve, name, { header, opaque, isDown, ...claims }) {
       ...shape.jwk,
     }),
     [`${origin}/.well-known/openid-configuration`]: json(metadata),
-    [introspection]: json(claims.active === false ? claims : { active: true, ...payload }),
+    [introspection]: (req, res) =>
+      json(replies.get(new URLSearchParams(hits.at(-1).body).get('token')) ?? { active: false })(req, res),
   });
-
   if (isDown) await close();
-  const { call, reason } = await serve(name, { names });
-  const token =
-    introspection || opaque
-      ? 'opaque'
-      : await signJson(payload, { alg, kid, ...shape.header, ...header }, privateKey);
-  return { ...(await call({ token })), reason: reason(), hits };
+
+  function issue({ header, opaque, ...claims }) {
+    const payload = { ...base, iat: now(), exp: now() + 300, ...claims };
+    if (!introspection && !opaque)
+      return signJson(payload, { alg, kid, ...shape.header, ...header }, privateKey);
+    const token = `opaque-${replies.size}`;
+    replies.set(token, claims.active === false ? claims : { active: true, ...payload });
+    return token;
+  }
+  return { hits, issue, ...(await serve(name, { names })) };
+}
+
+async function present(serve, name, claims) {
+  const { call, reason, hits, issue } = await setUp(serve, name);
+  return { ...(await call({ token: await issue(claims) })), reason: reason(), hits };
 }
 
 it('has tokens for every recipe', () => expect(Object.keys(ISSUERS)).toEqual(Object.keys(RECIPES)));
 
 samplesOf('docs/issuers.md', (serve) => {
-  describe.each(Object.entries(ISSUERS))('the recipe for %s', (name, { accepted, refused }) => {
-    it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
-      const { json, reason } = await present(serve, name, claims);
-      expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
-    });
-
-    it('answers 503 while the issuer is down', async () => {
-      expect((await present(serve, name, { ...Object.values(accepted)[0], isDown: true })).status).toBe(503);
-    });
-
-    it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
-      expect(await present(serve, name, claims)).toMatchObject({
-        status,
-        reason: expect.stringMatching(reason),
+  describe.each(Object.entries(ISSUERS))(
+    'the recipe for %s',
+    (name, { accepted, refused, introspection }) => {
+      it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
+        const { json, reason } = await present(serve, name, claims);
+        expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
       });
-    });
-  });
+
+      checkVerifierRecipe({
+        page: 'docs/issuers.md',
+        cannot: introspection
+          ? {}
+          : { revoked: 'The recipes with `createJwtVerifier` cannot see that a token was revoked.' },
+        outageStatus: 503,
+        async setUp(options) {
+          const { call, issue } = await setUp(serve, name, options);
+          const live = Object.values(accepted);
+          // Where an issuer has no such token of its own form, it is opaque, and is not active as an access token.
+          const named = (pattern) => {
+            const shapes = Object.entries(refused).filter(([title]) => pattern.test(title));
+            return shapes.length > 0
+              ? shapes.map(([, [claims]]) => issue(claims))
+              : [issue({ opaque: true, active: false })];
+          };
+          const tokens = {
+            live: live.map(issue),
+            expired: [now() - 60, (now() - 60) * 1000, String(now() - 60)].map((exp) =>
+              issue({ ...live[0], exp }),
+            ),
+            revoked: [issue({ active: false })],
+            refresh: named(/refresh/i),
+            id: named(/\bID\b/),
+          };
+          return { call, tokens };
+        },
+      });
+
+      it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
+        expect(await present(serve, name, claims)).toMatchObject({
+          status,
+          reason: expect.stringMatching(reason),
+        });
+      });
+    },
+  );
 
   it("answers Hydra's pairwise client with its ID token's sub, and sends the proxy's credentials as they are", async () => {
     const { json, hits } = await present(serve, 'Ory Hydra', { obfuscated_subject: 'pairwise' });

@@ -27,6 +27,9 @@ declare const clientId: string,
   pairwiseSecret: string,
   nonceSecret: string,
   scimToken: string,
+  stytchSecret: string,
+  oldSecret: string,
+  newSecret: string,
   databaseUrl: string,
   ldapUrl: string,
   ldapPassword: string;
@@ -38,8 +41,9 @@ declare const revoked: { has(jti: string): Promise<boolean> };
 
 interface User {
   id: number;
-  login: string;
-  displayName: string | null;
+  avatarUrl: string | null;
+  gravatarUrl: string | null;
+  lastName: string | null;
   firstName: string | null;
   email: string;
   confirmedAt: Date | null;
@@ -61,7 +65,14 @@ declare const redis: import('redis').RedisClientType;
 declare const model: import('@node-oauth/oauth2-server').AuthorizationCodeModel;
 declare const provider: import('@modelcontextprotocol/sdk/server/auth/provider.js').OAuthTokenVerifier;
 declare const accessTokens: {
-  find: Lookup<{ userId: number; clientId: string; scope: string[]; expiresAt: Date | null }>;
+  find: Lookup<{
+    userId: number;
+    clientId: string;
+    scope: string[];
+    expiresAt: Date | null;
+    revoked?: boolean;
+    revokedAt?: Date | null;
+  }>;
 };
 declare const prisma: { user: { findUnique(query: object): Promise<User | null> } };
 
@@ -74,7 +85,7 @@ declare const supabase: {
     admin: {
       getUserById(id: string): Promise<{
         data: { user: { deleted_at?: string; banned_until?: string } | null };
-        error: { status?: number } | null;
+        error: { code?: string } | null;
       }>;
     };
   };

@@ -1,7 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, it } from 'vitest';
 import { errorResponseSchema, userInfoResponseSchema } from '../../../lib';
-import { ANSWERS } from '../../../lib/http/answers';
+import { ERROR_RESPONSES } from '../../../lib/http/error-responses';
 import { readPage } from '../../helpers/docs';
 import { key, mount } from '../../helpers/endpoint';
 
@@ -27,7 +27,7 @@ it('holds the exported schemas', () => {
 });
 
 it.each(operations)('lists every answer to %s %s', (method, _, { responses }) => {
-  const answers = Object.values(ANSWERS).filter(
+  const answers = Object.values(ERROR_RESPONSES).filter(
     ({ status }) => status !== 405 && (status !== 413 || method === 'post'),
   );
   expect(new Set(Object.keys(responses).map(Number))).toEqual(

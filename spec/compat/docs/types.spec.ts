@@ -4,17 +4,18 @@ import { expect, it } from 'vitest';
 import { codeIn, PAGES, readPage } from '../../helpers/docs';
 import { ROOT } from '../../helpers/process';
 
-// What the snippets take for granted: the reader's own user store, and in docs/ the imports and the rest of an app.
-const STORE = `declare const users: { findById(id: string): Promise<{ email: string; disabled: boolean } | null> };`;
+// What the samples take for granted: the library's exports, and the rest of the reader's app.
 const APP = readPage('spec/compat/docs/globals.d.ts');
 
 /** Type-checks each block as a module of its own, against the built package. */
-function typeErrors(pages, globals) {
+function typeErrors(pages, globals, count) {
   const blocks = pages.flatMap((page) =>
-    codeIn(readPage(page)).map((code, index) => [
-      posix.join(ROOT, 'spec/compat', `${posix.basename(page)}.${index + 1}.mts`),
-      code,
-    ]),
+    codeIn(readPage(page))
+      .slice(0, count)
+      .map((code, index) => [
+        posix.join(ROOT, 'spec/compat', `${posix.basename(page)}.${index + 1}.mts`),
+        code,
+      ]),
   );
   expect(blocks.length).toBeGreaterThan(0);
   const files = new Map([...blocks, [posix.join(ROOT, 'spec/compat', 'globals.d.ts'), globals]]);
@@ -27,6 +28,7 @@ function typeErrors(pages, globals) {
   );
 }
 
-it("compiles the README's code under strict", () => expect(typeErrors(['README.md'], STORE)).toBe(''));
+it("compiles the README's first sample alone under strict", () =>
+  expect(typeErrors(['README.md'], '', 1)).toBe(''));
 
 it("compiles every page's code under strict", () => expect(typeErrors(PAGES, APP)).toBe(''));

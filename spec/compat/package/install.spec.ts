@@ -89,6 +89,25 @@ describe.each([
     expect(await run(tool('jest'), ['--no-colors', 'userinfo.test'], { cwd })).toMatch(/2 passed, 2 total/);
   });
 
+  it("loads under Jest's jsdom environment", async () => {
+    const test = `
+      const lib = require('${NAME}');
+      test('factories', async () => {
+        const verifyToken = lib.createJwtVerifier({ issuer: 'https://login.example.com', audience: 'a' });
+        const resolveProject = lib.createProjectResolver({
+          findProject: () => ({ id: 'p' }),
+          buildProject: () => ({ verifyToken, findUser: () => null }),
+        });
+        lib.createUserInfoRouter({ resolveProject, dpop: true });
+        expect(await resolveProject({ hostname: 'a.example' })).toHaveProperty('verifyToken', verifyToken);
+      });`;
+    writeFileSync(join(cwd, 'jsdom.test.js'), test);
+    const environment = join(ROOT, 'spec/compat/node_modules/jest-environment-jsdom');
+    expect(await run(tool('jest'), ['--no-colors', `--env=${environment}`, 'jsdom.test'], { cwd })).toMatch(
+      /1 passed, 1 total/,
+    );
+  });
+
   it('lets a Jest file end while its first key fetch is in flight', async () => {
     const test = `
       test('leaves early', () => {
@@ -111,9 +130,12 @@ describe.each([
   });
 
   it("takes a user's own types without a cast", async () => {
-    const files = ['consumer.mts', 'typed-tables.mts'];
+    const files = ['consumer.mts', 'typed-tables.mts', 'declarations.mts'];
     for (const file of files) cpSync(join(ROOT, 'spec/compat/package', file), join(cwd, file));
-    const flags = '--noEmit --strict --exactOptionalPropertyTypes --module node16 --types node'.split(' ');
+    const flags =
+      '--outDir out --declaration --strict --exactOptionalPropertyTypes --module node16 --types node'.split(
+        ' ',
+      );
     expect(await run(tool('tsc'), [...flags, ...files], { cwd })).toBe('');
   });
 
@@ -147,6 +169,28 @@ describe.each([
       require('${NAME}/mapper');
       asked.filter((id) => !id.startsWith('./')).join()`;
     expect(await node(cwd, '-p', script)).toBe(`${NAME}/mapper\n`);
+  });
+});
+
+// 22.12 is the first version that can require an ES module, which is what a newer lru-cache collides on.
+describe.each(['20', '22.12', '22', '24', '26'])('on Node %s', (version) => {
+  // A plain install takes the newest lru-cache for the app, and a tilde shares the library's own copy with it.
+  it.each(['lru-cache', 'lru-cache@~11.5'])("starts beside an app's own import of %s", async (lruCache) => {
+    const cwd = await install(`node${version}-${lruCache}`, '--ignore-scripts', tarball, 'express', lruCache);
+    const scripts = {
+      'static.mjs': `import '${NAME}'; import 'lru-cache';`,
+      'reversed.mjs': `import 'lru-cache'; import '${NAME}';`,
+      'together.mjs': `await Promise.all([import('${NAME}'), import('lru-cache')]);`,
+    };
+    writeFileSync(join(cwd, 'serve.mjs'), `${IMPORT}${READ_CLAIMS} console.log(await readClaims());`);
+    for (const [file, imports] of Object.entries(scripts))
+      writeFileSync(join(cwd, file), `${imports} await import('./serve.mjs');`);
+    const command = Object.keys(scripts)
+      .map((file) => `node ${file}`)
+      .join(' && ');
+    expect(await run('npx', ['-y', '-p', `node@${version}`, '-c', command], { cwd })).toContain(
+      `${CLAIMS}\n`.repeat(3),
+    );
   });
 });
 

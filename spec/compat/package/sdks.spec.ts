@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
 import { key } from '../../helpers/endpoint';
-import { freePort } from '../../helpers/http';
+import { freePort, listen } from '../../helpers/http';
 import { deadPool } from '../helpers/postgres';
 import { ROOT, run } from '../../helpers/process';
+import { json } from '../../helpers/remote';
 import { blocksOf, serveSampleOf } from '../../helpers/samples';
 
 const PACKAGES = [
@@ -95,4 +96,17 @@ it.each(Object.entries(SDKS))('%s answers 5xx while its service is down', async 
   const { call, reason } = await serveSampleOf('docs/stores.md', heading, { names });
   const { status } = await call({ token: await key.sign({ sub: '0b9f4c1e-7d2a-4c3b-9e8f-1a2b3c4d5e6f' }) });
   expect([status >= 500, reason()]).toEqual([true, expect.not.stringContaining('TypeError')]);
+});
+
+it.each([
+  ['Clerk', { errors: [{ code: 'resource_not_found', message: 'not found' }] }, 401],
+  ['Clerk', { message: 'no such route' }, 500],
+  ['Supabase', { code: 404, error_code: 'user_not_found', msg: 'User not found' }, 401],
+  ['Supabase', { message: 'no such route' }, 500],
+])('%s takes a 404 of %j for a %i', async (heading, body, status) => {
+  const names = await SDKS[heading].connect((await listen(json(body, 404))).url);
+  const { call } = await serveSampleOf('docs/stores.md', heading, { names });
+  expect(
+    (await call({ token: await key.sign({ sub: '0b9f4c1e-7d2a-4c3b-9e8f-1a2b3c4d5e6f' }) })).status,
+  ).toBe(status);
 });

@@ -43,6 +43,28 @@ it.each(['opentelemetry', 'sentry'])(
 );
 
 samplesOf('docs/hosts.md', (serve) => {
+  it('logs every failure with pino, and no personal data', async () => {
+    const lines = [];
+    const pino = () => requirePackage('pino')({}, { write: (line) => lines.push(line) });
+    const users = {
+      u1: () => ({ name: 'Jane' }),
+      odd: () => ({ name: 'Jane', locale: '?' }),
+      broken: throwing(Object.assign(new Error('jane@example.com'), { code: '57P01' })),
+    };
+    const { call } = await serve('Logging every failure', {
+      modules: { pino: { pino } },
+      names: { findUser: (sub) => users[sub]() },
+    });
+    for (const sub of Object.keys(users)) await call({ token: await key.sign({ sub }) });
+    await call({ token: 'junk' });
+    expect(lines.map((line) => JSON.parse(line))).toMatchObject([
+      { level: 40, status: 200, invalidClaims: ['locale'] },
+      { level: 50, status: 500, reason: 'findUser threw `Error`', code: '57P01' },
+      { level: 40, status: 401, error: 'invalid_token', requestId: expect.any(String) },
+    ]);
+    expect(lines.join()).not.toMatch(/jane|broken|junk/i);
+  });
+
   it("sends a 500's cause to Sentry, and no 401", async () => {
     const Sentry = requirePackage('@sentry/node');
     const sent = [];

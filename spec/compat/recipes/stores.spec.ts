@@ -1,10 +1,10 @@
 import { createRequire } from 'node:module';
 import PostgresAdapter from '@auth/pg-adapter';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { mapScopesToClaims } from '../../../lib';
 import { key } from '../../helpers/endpoint';
-import { freePort } from '../../helpers/http';
-import { deadPool, startPostgres } from '../helpers/postgres';
+import { checkStoreRecipe } from '../../helpers/recipe-checks';
+import { deadPool } from '../helpers/postgres';
 import { hosted, json } from '../../helpers/remote';
 import { samplesOf } from '../../helpers/samples';
 
@@ -18,20 +18,26 @@ const PICTURE = 'https://example.com/jane.png';
 const NAMES = { name: 'Jane Doe', given_name: 'Jane', family_name: 'Doe' };
 const CONTACT = { email: EMAIL, email_verified: true, phone_number: PHONE, phone_number_verified: false };
 const DOWN = Symbol('the store is down');
+const MISROUTED = Symbol('the store answers with a 404 that is not about the user');
 
 const failure = (members) => Object.assign(new Error('failed'), members);
 /** A lookup that finds `user`, or does `ifMissing`. */
 const lookup =
   (user, ifMissing = () => null) =>
   async (id) => {
-    if (user === DOWN) throw failure({ status: 500 });
+    if (user === DOWN || user === MISROUTED) throw failure({ status: user === DOWN ? 500 : 404 });
     return user && id === ID ? user : ifMissing();
   };
-const route = (user, wrap = (found) => found) =>
-  user === DOWN ? json({ status_code: 500 }, 500) : user ? json(wrap(user)) : json({ status_code: 404 }, 404);
+/** An HTTP API that has `user`, or else answers with `notFound`. */
+function route(user, notFound, wrap = (found) => found) {
+  if (user === DOWN) return json({ status_code: 500 }, 500);
+  if (user === MISROUTED) return json({ status_code: 404, error_type: 'project_not_found' }, 404);
+  return user ? json(wrap(user)) : json({ status_code: 404, ...notFound }, 404);
+}
 const stytchOptions = { project_id: 'project-test-1', secret: 's' };
 
-// `connect` gives the names that a recipe needs, for a store that holds `user`. `refused` lists changes to that user.
+// `connect` gives the names that a recipe needs, for a store that holds `user`. `refused` lists changes to that user:
+// those that disable them, and those that take their status away.
 const STORES = {
   'Stytch Member': {
     user: {
@@ -42,7 +48,7 @@ const STORES = {
     refused: [{ status: 'deleted' }, { status: undefined }, { is_locked: true }],
     async connect(user) {
       const url = `https://test.stytch.com/v1/b2b/organizations/members/dangerously_get/${ID}`;
-      await hosted({ [url]: route(user, (member) => ({ member })) });
+      await hosted({ [url]: route(user, { error_type: 'member_not_found' }, (member) => ({ member })) });
       return { stytchB2B: new B2BClient({ ...stytchOptions }) };
     },
   },
@@ -64,7 +70,9 @@ const STORES = {
     unverified: { emails: [{ email: EMAIL }] },
     refused: [{ status: 'pending' }, { status: undefined }, { is_locked: true }],
     async connect(user) {
-      await hosted({ [`https://test.stytch.com/v1/users/${ID}`]: route(user) });
+      await hosted({
+        [`https://test.stytch.com/v1/users/${ID}`]: route(user, { error_type: 'user_not_found' }),
+      });
       return { stytch: new Client({ ...stytchOptions }) };
     },
   },
@@ -72,6 +80,7 @@ const STORES = {
     user: { id: ID, name: 'Jane Doe', email: EMAIL, emailVerified: new Date(), image: PICTURE },
     claims: { name: 'Jane Doe', email: EMAIL, email_verified: true, picture: PICTURE },
     unverified: { emailVerified: null },
+    cannot: { disabled: 'deleted, never disabled', missingColumn: 'deleted, never disabled' },
     connect: (user) => ({ adapter: { getUser: lookup(user) } }),
   },
   'Better Auth': {
@@ -87,7 +96,7 @@ const STORES = {
     user: { id: ID, firstName: 'Jane', email: EMAIL, emailVerifiedAt: new Date(), disabled: false },
     claims: { given_name: 'Jane', email: EMAIL, email_verified: true },
     unverified: { emailVerifiedAt: null },
-    refused: [{ disabled: true }],
+    refused: [{ disabled: true }, { disabled: undefined }],
     connect(user) {
       const findUnique = async ({ where }) => {
         if (where.id.length !== ID.length) throw failure({ code: 'P2023' });
@@ -115,7 +124,13 @@ const STORES = {
     unverified: { primaryEmailAddress: { emailAddress: EMAIL, verification: null } },
     refused: [{ banned: true }, { locked: true }, { banned: undefined }],
     connect: (user) => ({
-      clerkClient: { users: { getUser: lookup(user, () => Promise.reject(failure({ status: 404 }))) } },
+      clerkClient: {
+        users: {
+          getUser: lookup(user, () =>
+            Promise.reject(failure({ status: 404, errors: [{ code: 'resource_not_found' }] })),
+          ),
+        },
+      },
     }),
   },
   Firebase: {
@@ -149,11 +164,15 @@ const STORES = {
       { banned_until: 'for good' },
       { deleted_at: '2024-01-02T03:04:05Z' },
     ],
+    cannot: { missingColumn: 'so a record without it is served' },
     connect(user) {
       const getUserById = async (id) => {
         if (id.length !== ID.length) throw failure();
-        if (user && user !== DOWN) return { data: { user }, error: null };
-        return { data: { user: null }, error: failure({ status: user ? 500 : 404 }) };
+        if (user && typeof user === 'object') return { data: { user }, error: null };
+        return {
+          data: { user: null },
+          error: failure({ status: user === DOWN ? 500 : 404, code: user ? undefined : 'user_not_found' }),
+        };
       };
       return { supabase: { auth: { admin: { getUserById } } } };
     },
@@ -174,7 +193,11 @@ const STORES = {
     claims: { ...NAMES, email: EMAIL },
     refused: [{ active: false }, { active: undefined }, { id: 'another' }],
     async connect(user) {
-      await hosted({ [`https://directory.example.com/scim/v2/Users/${ID}`]: route(user) });
+      await hosted({
+        [`https://directory.example.com/scim/v2/Users/${ID}`]: route(user, {
+          schemas: ['urn:ietf:params:scim:api:messages:2.0:Error'],
+        }),
+      });
       return { scimToken: 't' };
     },
   },
@@ -191,6 +214,7 @@ const STORES = {
     },
     claims: { ...NAMES, email: EMAIL },
     refused: [{ pwdAccountLockedTime: '000001010000Z' }],
+    cannot: { missingColumn: 'An entry without that attribute is served' },
     connect(user) {
       const search = async (_base, { filter }) => {
         const [, id] = /^\(&\(entryUUID=([\w-]+)\)\(!\(pwdAccountLockedTime=\*\)\)\)$/.exec(filter);
@@ -207,75 +231,70 @@ const STORES = {
   },
 };
 
-samplesOf('docs/stores.md', (serve) => {
-  async function ask(heading, { modules, ...names }, sub) {
-    const scope = 'openid profile email phone';
-    const { call, events, given } = await serve(heading, { names, modules });
-    const { status, json } = await call({ token: await key.sign({ sub, scope }) });
-    expect(events[0].invalidClaims).toEqual([]);
-    // As the testing page says, the mapper gives the same for the recipe's record.
-    if (status === 200)
-      expect(mapScopesToClaims(await given.findUser(sub, {}), scope, { fields: given.fields })).toEqual(json);
-    return { status, json };
-  }
+samplesOf(
+  'docs/stores.md',
+  (serve) => {
+    async function ask(heading, { modules, ...names }, sub) {
+      const scope = 'openid profile email phone';
+      const { call, events, given } = await serve(heading, { names, modules });
+      const { status, json } = await call({ token: await key.sign({ sub, scope }) });
+      expect(events[0].invalidClaims).toEqual([]);
+      // As the testing page says, the mapper gives the same for the recipe's record.
+      if (status === 200)
+        expect(mapScopesToClaims(await given.findUser(sub, {}), scope, { fields: given.fields })).toEqual(
+          json,
+        );
+      return { status, json };
+    }
 
-  describe.each(Object.entries(STORES))(
-    'the recipe for %s',
-    (heading, { user, claims, unverified, refused = [], connect }) => {
-      const answerFor = async (stored, sub = ID) => ask(heading, await connect(stored), sub);
+    describe.each(Object.entries(STORES))(
+      'the recipe for %s',
+      (heading, { user, claims, unverified, refused = [], cannot, connect }) => {
+        const answerFor = async (stored, sub = ID) => ask(heading, await connect(stored), sub);
 
-      it('serves the claims', async () =>
-        expect((await answerFor(user)).json).toEqual({ sub: ID, ...claims }));
+        it('serves the claims', async () =>
+          expect((await answerFor(user)).json).toEqual({ sub: ID, ...claims }));
 
-      if (unverified) {
-        it('calls no email verified without evidence', async () => {
-          const { json } = await answerFor({ ...user, ...unverified });
-          expect([json.email, json.email_verified === true]).toEqual([EMAIL, false]);
+        if (unverified) {
+          it('calls no email verified without evidence', async () => {
+            const { json } = await answerFor({ ...user, ...unverified });
+            expect([json.email, json.email_verified === true]).toEqual([EMAIL, false]);
+          });
+        }
+
+        checkStoreRecipe({
+          page: 'docs/stores.md',
+          cannot,
+          async statusesWhen(state) {
+            const changed = (isMissing) =>
+              refused
+                .filter((change) => Object.values(change).includes(undefined) === isMissing)
+                .map((change) => ({ ...user, ...change }));
+            const states = {
+              live: [user],
+              missing: [null],
+              disabled: changed(false),
+              missingColumn: changed(true),
+              outage: [DOWN, MISROUTED],
+            };
+            const statuses = [];
+            for (const stored of states[state]) statuses.push((await answerFor(stored)).status);
+            return statuses;
+          },
         });
-      }
 
-      it.each([null, ...refused])('answers 401 for a user who is %o', async (change) => {
-        expect((await answerFor(change && { ...user, ...change })).status).toBe(401);
-      });
+        // The mock APIs of the others know only the one user's URL.
+        if (!/^Stytch|SCIM/.test(heading)) {
+          it('answers 401 for a sub of another form', async () =>
+            expect((await answerFor(user, '*)(a/../')).status).toBe(401));
+        }
+      },
+    );
 
-      it('answers 5xx while the store is down', async () =>
-        expect((await answerFor(DOWN)).status).toBeGreaterThanOrEqual(500));
-
-      if (!heading.startsWith('Stytch')) {
-        it('answers 401 for a sub of another form', async () =>
-          expect((await answerFor(user, '*)(a/../')).status).toBe(401));
-      }
-    },
-  );
-
-  it("the recipe for Django serves auth_user's active rows", async () => {
-    const { pool, close } = await startPostgres(`
-      CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
-      INSERT INTO auth_user VALUES (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false)`);
-    onTestFinished(close);
-    expect((await ask('Django', { pool }, '1')).json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
-    for (const sub of ['2', '3', '9'.repeat(18), 'jane'])
-      expect((await ask('Django', { pool }, sub)).status).toBe(401);
-  });
-
-  it('the recipe for soft deletion serves only live rows', async () => {
-    const { pool, close } = await startPostgres(`
-      CREATE TABLE users (id text, email text, deleted_at timestamptz, disabled boolean);
-      INSERT INTO users VALUES ('a', '${EMAIL}', NULL, false), ('b', '', now(), false), ('c', '', NULL, true), ('d', '', NULL, NULL)`);
-    onTestFinished(close);
-    expect((await ask('Soft deletion', { pool }, 'a')).json).toEqual({ sub: 'a', email: EMAIL });
-    for (const sub of 'bcde') expect((await ask('Soft deletion', { pool }, sub)).status).toBe(401);
-  });
-
-  it.each(['Django', 'Soft deletion', 'MySQL'])(
-    'the recipe for %s answers 500 while its server is down',
-    async (heading) => {
-      const names = { pool: await deadPool(), databaseUrl: `mysql://root@127.0.0.1:${await freePort()}/app` };
-      expect((await ask(heading, names, '1')).status).toBe(500);
-    },
-  );
-
-  it('@auth/pg-adapter still hides an outage, as the recipe warns', async () => {
-    expect((await ask('Auth.js', { adapter: PostgresAdapter(await deadPool()) }, '1')).status).toBe(401);
-  });
-});
+    it('@auth/pg-adapter still hides an outage, as the recipe warns', async () => {
+      expect((await ask('Auth.js', { adapter: PostgresAdapter(await deadPool()) }, '1')).status).toBe(401);
+    });
+  },
+  // By sql-stores.spec.ts, and by ../services/stores.spec.ts.
+  { runElsewhere: ['SQLite', 'Soft deletion', 'Django', 'MySQL'] },
+);

@@ -4,11 +4,12 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { createClient } from 'redis';
-import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { OIDC_SCOPES } from '../../../lib';
 import { key } from '../../helpers/endpoint';
 import { freePort } from '../../helpers/http';
 import { launch, run } from '../../helpers/process';
+import { checkStoreRecipe } from '../../helpers/recipe-checks';
 import { relayTo } from '../helpers/relay';
 import { serveSampleOf } from '../../helpers/samples';
 
@@ -36,27 +37,55 @@ async function startServer(command, args, ready) {
   return server;
 }
 
-it('MySQL sends no wrong day and no wrong user', async () => {
-  const port = await freePort();
-  const common = ['--no-defaults', `--datadir=${folder}/mysql`, `--user=${userInfo().username}`];
-  await run('mariadb-install-db', common);
-  const own = [
-    '--bind-address=127.0.0.1',
-    `--port=${port}`,
-    `--socket=${folder}/mysql.sock`,
-    '--skip-grant-tables',
-  ];
-  await startServer('/usr/sbin/mariadbd', [...common, ...own], /ready for connections/);
-  const { ask, mysql } = await serve('MySQL', { databaseUrl: `mysql://root@127.0.0.1:${port}/test` });
-  await mysql.query('CREATE TABLE users (id bigint, birth_date date, updated_at datetime, disabled bool)');
-  await mysql.query(`INSERT INTO users VALUES (1, '1990-03-14', '0000-00-00', 0), (2, '1990-00-00', NULL, 0),
-    (3, NULL, NULL, 1), (4, NULL, NULL, NULL), (9007199254740992, NULL, NULL, 0)`);
-  expect(await Promise.all(['1', '2', '3', '4', '1junk', '01', '9007199254740993'].map(ask))).toEqual([
-    { sub: '1', birthdate: '1990-03-14' },
-    { sub: '2' },
-    ...Array(5).fill(401),
-  ]);
-  await mysql.end();
+describe('MySQL', () => {
+  let databaseUrl;
+  beforeAll(async () => {
+    const port = await freePort();
+    const common = ['--no-defaults', `--datadir=${folder}/mysql`, `--user=${userInfo().username}`];
+    await run('mariadb-install-db', common);
+    const own = [
+      '--bind-address=127.0.0.1',
+      `--port=${port}`,
+      `--socket=${folder}/mysql.sock`,
+      '--skip-grant-tables',
+    ];
+    const server = launch('/usr/sbin/mariadbd', [...common, ...own]);
+    await server
+      .printed(/ready for connections/)
+      .catch(async (error) => (await server.stop(), Promise.reject(error)));
+    databaseUrl = `mysql://root@127.0.0.1:${port}/test`;
+    return () => server.stop();
+  });
+
+  async function serveTable() {
+    const { ask, mysql } = await serve('MySQL', { databaseUrl });
+    onTestFinished(() => mysql.end());
+    await mysql.query(
+      'CREATE OR REPLACE TABLE users (id bigint, birth_date date, updated_at datetime, disabled bool)',
+    );
+    await mysql.query(`INSERT INTO users VALUES (1, '1990-03-14', '0000-00-00', 0), (2, '1990-00-00', NULL, 0),
+      (3, NULL, NULL, 1), (4, NULL, NULL, NULL), (9007199254740992, NULL, NULL, 0)`);
+    return { ask, mysql };
+  }
+
+  it('sends no wrong day', async () => {
+    expect(await Promise.all(['1', '2'].map((await serveTable()).ask))).toEqual([
+      { sub: '1', birthdate: '1990-03-14' },
+      { sub: '2' },
+    ]);
+  });
+
+  checkStoreRecipe({
+    async statusesWhen(state) {
+      const down = { databaseUrl: `mysql://root@127.0.0.1:${await freePort()}/app` };
+      const { ask, mysql } = await (state === 'outage' ? serve('MySQL', down) : serveTable());
+      if (state === 'missingColumn') await mysql.query('ALTER TABLE users DROP COLUMN disabled');
+      const subs = { missing: ['9', '1junk', '01', '9007199254740993'], disabled: ['3', '4'] }[state] ?? [
+        '1',
+      ];
+      return (await Promise.all(subs.map(ask))).map((result) => (result.sub ? 200 : result));
+    },
+  });
 });
 
 it('Redis refuses a deleted user, and answers 5xx while it is down', async () => {

@@ -1,0 +1,133 @@
+// The recipes that query a real PostgreSQL or SQLite database. MySQL's needs a server, so it is in ../services.
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { key } from '../../helpers/endpoint';
+import { freePort } from '../../helpers/http';
+import { checkStoreRecipe } from '../../helpers/recipe-checks';
+import { samplesOf, serveSampleOf } from '../../helpers/samples';
+import { deadPool, startPostgres } from '../helpers/postgres';
+
+const load = createRequire(import.meta.url);
+const EMAIL = 'jane@example.com';
+const SUBS = { missing: ['9', '9'.repeat(18), 'jane', '01'], disabled: ['2', '3'] };
+
+const ask = async ({ call }, sub) => call({ token: await key.sign({ sub }) });
+async function statusesOf(sample, state) {
+  const statuses = [];
+  for (const sub of SUBS[state] ?? ['1']) statuses.push((await ask(sample, sub)).status);
+  return statuses;
+}
+
+const { db, url, pool, close } = await startPostgres(`
+  CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
+  INSERT INTO auth_user VALUES
+    (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false), (3, 'x', 'joe', 'Joe', '', '', NULL);
+  CREATE TABLE users (id text, password text, first_name text, email text, deleted_at timestamptz, disabled boolean);
+  INSERT INTO users VALUES
+    ('1', 'x', 'Jane', '${EMAIL}', NULL, false), ('2', 'x', '', '', NULL, true), ('3', 'x', '', '', NULL, NULL), ('4', 'x', '', '', now(), false)`);
+afterAll(close);
+
+async function hideStatusColumns() {
+  const rename = (from, to) =>
+    db.exec(
+      `ALTER TABLE users RENAME ${from}disabled TO ${to}disabled; ALTER TABLE auth_user RENAME ${from}is_active TO ${to}is_active`,
+    );
+  await rename('', 'x');
+  onTestFinished(() => rename('x', ''));
+}
+
+describe.each([
+  ['docs/stores.md', 'Django'],
+  ['docs/stores.md', 'Soft deletion'],
+  ['README.md', 'Swap in your user store'],
+])('the recipe in %s for %s', (page, heading) => {
+  checkStoreRecipe({
+    async statusesWhen(state) {
+      if (state === 'missingColumn') await hideStatusColumns();
+      const names = { pool: state === 'outage' ? await deadPool() : pool };
+      return statusesOf(await serveSampleOf(page, heading, { names }), state);
+    },
+  });
+
+  it('sends the claims', async () => {
+    const { json } = await ask(await serveSampleOf(page, heading, { names: { pool } }), '1');
+    expect(json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
+  });
+});
+
+it('the recipe for soft deletion refuses a deleted row', async () => {
+  expect(
+    (await ask(await serveSampleOf('docs/stores.md', 'Soft deletion', { names: { pool } }), '4')).status,
+  ).toBe(401);
+});
+
+samplesOf('docs/overload.md', (serve) => {
+  async function serveOn(databaseUrl) {
+    const sample = await serve('First, put time limits on the pool', {
+      names: { databaseUrl },
+      options: { fields: {} },
+    });
+    onTestFinished(() => sample.declared.pool.end());
+    return sample;
+  }
+
+  it('serves a live user only', async () => {
+    const sample = await serveOn(url);
+    expect(await statusesOf(sample, 'live')).toEqual([200]);
+    expect(await statusesOf(sample, 'disabled')).toEqual([401, 401]);
+  });
+
+  it('answers 503 while the server is down', async () => {
+    expect(await statusesOf(await serveOn(`postgres://127.0.0.1:${await freePort()}/app`), 'live')).toEqual([
+      503,
+    ]);
+  });
+
+  it('answers 503 when no connection is free, without waiting for the deadline', async () => {
+    const sample = await serveOn(url);
+    sample.declared.pool.options.max = 1;
+    const taken = await sample.declared.pool.connect();
+    const statuses = await statusesOf(sample, 'live');
+    taken.release();
+    expect([statuses, sample.reason()]).toEqual([[503], 'the user query failed']);
+  });
+});
+
+describe('the recipe for SQLite', () => {
+  // better-sqlite3 is compiled for the Node that installed it. Later versions run the page's other choice.
+  const Database =
+    parseInt(process.versions.node) >= 22 ? load('node:sqlite').DatabaseSync : load('better-sqlite3');
+
+  async function serveFile(state) {
+    const folder = mkdtempSync(join(tmpdir(), 'userinfo-sqlite-'));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const file = join(folder, 'app.db');
+    const setUp = new Database(file);
+    setUp.exec(`
+      CREATE TABLE users (id INTEGER PRIMARY KEY, email TEXT, email_verified_at TEXT, password TEXT, disabled INTEGER);
+      INSERT INTO users VALUES (1, '${EMAIL}', NULL, 'x', 0), (2, '', NULL, 'x', 1), (3, '', NULL, 'x', NULL);
+      ${state === 'missingColumn' ? 'ALTER TABLE users DROP COLUMN disabled' : ''}`);
+    setUp.close();
+    const edit = (code) => code.replace('app.db', file);
+    const sample = await serveSampleOf('docs/stores.md', 'SQLite', {
+      edit,
+      modules: { 'better-sqlite3': Database },
+    });
+    onTestFinished(() => void sample.declared.db.close());
+    if (state === 'outage') writeFileSync(file, 'not a database'.repeat(1000));
+    return sample;
+  }
+
+  checkStoreRecipe({ statusesWhen: async (state) => statusesOf(await serveFile(state), state) });
+
+  it('sends the claims', async () => {
+    expect((await ask(await serveFile(), '1')).json).toEqual({
+      sub: '1',
+      email: EMAIL,
+      email_verified: false,
+    });
+  });
+});

@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { readPage } from '../helpers/docs';
+import { JANE_CLAIMS, key, throwing } from '../helpers/endpoint';
+import { request } from '../helpers/http';
+import { launch } from '../helpers/process';
+import { discoverable, hosted } from '../helpers/remote';
+import { blocksOf, samplesOf } from '../helpers/samples';
+import { ISSUER } from '../helpers/tokens';
+
+const FIRST = 'express-oidc-userinfo';
+
+async function isFree(port) {
+  const server = net.createServer().listen(port, '127.0.0.1');
+  const result = await once(server, 'listening').then(
+    () => true,
+    () => false,
+  );
+  await new Promise((resolve) => server.close(resolve));
+  return result;
+}
+
+it('runs its first sample as it is written, and shows what that prints and answers', async ({ skip }) => {
+  skip(!(await isFree(3000)), 'another program is using port 3000');
+  const app = launch(process.execPath, ['--input-type=module', '-e', blocksOf('README.md').get(FIRST)]);
+  onTestFinished(() => app.stop());
+  const [command, url, token] = await app.printed(/^curl (\S+) -H "Authorization: Bearer (\S+)"\n$/);
+  const { text } = await vi.waitFor(() => request(url, { path: new URL(url).pathname, token }));
+  const shown = `$ ${command.replace(token, 'eyJ…')}${text.replace(/(?<=live-)[\w-]+/, '…')}\n`;
+  expect(readPage('README.md')).toContain(shown);
+});
+
+samplesOf(
+  'README.md',
+  (serve) => {
+    it("swaps in a verifier for an issuer's tokens", async () => {
+      await hosted(discoverable(ISSUER, key));
+      const { call } = await serve('Swap in your verifier');
+      expect((await call({ token: await key.sign() })).json).toEqual(JANE_CLAIMS);
+      expect((await call({ token: await key.sign({ aud: 'other' }) })).status).toBe(401);
+    });
+
+    // spec/compat/recipes/sql-stores.spec.ts runs the query on PostgreSQL.
+    it.each([
+      [() => ({ rows: [{ first_name: 'Jane' }] }), 200],
+      [() => ({ rows: [] }), 401],
+      [throwing(new Error('down')), 500],
+    ])('swaps in a user store (%#)', async (query, status) => {
+      const { call } = await serve('Swap in your user store', { names: { pool: { query } } });
+      expect((await call({ token: await key.sign() })).status).toBe(status);
+    });
+  },
+  { runElsewhere: [FIRST] },
+);
