@@ -203,49 +203,53 @@ describe.each(['email_verified', 'phone_number_verified'])('%s', (name) => {
   it('is left out without its value', () => expect(map({ [name]: true }).claims).toEqual({ sub: 'u1' }));
 });
 
-describe.each(['UTC', 'America/Sao_Paulo', 'Pacific/Kiritimati', 'Asia/Kolkata'])('dates in %s', (zone) => {
-  const SECONDS = 1704164645;
+describe.each(['UTC', 'America/Sao_Paulo', 'Pacific/Kiritimati', 'Asia/Kolkata'])(
+  'dates in %s',
+  { tags: 'process' },
+  (zone) => {
+    const SECONDS = 1704164645;
 
-  it.each([
-    new Date('2024-01-02T03:04:05.999Z'),
-    runInNewContext('new Date("2024-01-02T03:04:05Z")'),
-    '2024-01-02T03:04:05Z',
-    '2024-01-02T08:34:05.5+05:30',
-    '2024-01-01 22:04:05.123456-05',
-    '2024-01-02 03:04:05.000 +00:00',
-    '2024-01-02 03:04:05',
-    SECONDS + 0.7,
-    SECONDS * 1000 + 999,
-    String(SECONDS),
-    BigInt(SECONDS * 1000),
-  ])('reads updated_at %o as seconds', (value) => {
-    vi.stubEnv('TZ', zone);
-    expect(read('updated_at', value)).toEqual(accepted(SECONDS));
-  });
+    it.each([
+      new Date('2024-01-02T03:04:05.999Z'),
+      runInNewContext('new Date("2024-01-02T03:04:05Z")'),
+      '2024-01-02T03:04:05Z',
+      '2024-01-02T08:34:05.5+05:30',
+      '2024-01-01 22:04:05.123456-05',
+      '2024-01-02 03:04:05.000 +00:00',
+      '2024-01-02 03:04:05',
+      SECONDS + 0.7,
+      SECONDS * 1000 + 999,
+      String(SECONDS),
+      BigInt(SECONDS * 1000),
+    ])('reads updated_at %o as seconds', (value) => {
+      vi.stubEnv('TZ', zone);
+      expect(read('updated_at', value)).toEqual(accepted(SECONDS));
+    });
 
-  it.each([
-    [() => '1990-03-04', '1990-03-04'],
-    [() => '1990', '1990'],
-    [() => 1990, '1990'],
-    [() => '0000-02-29', '0000-02-29'],
-    [() => '1990-03-04T00:00:00.000Z', '1990-03-04'],
-    [() => '1990-03-04 00:00:00', '1990-03-04'],
-    [() => new Date('1990-03-04'), '1990-03-04'],
-    [() => new Date('1950-12-31'), '1950-12-31'],
-    [() => new Date(1990, 2, 4), '1990-03-04'],
-    [() => new Date(1901, 0, 1), '1901-01-01'],
-    // São Paulo had no midnight on this day.
-    [() => new Date(2018, 10, 4), '2018-11-04'],
-  ])('reads birthdate %# as its calendar day', (make, day) => {
-    vi.stubEnv('TZ', zone);
-    expect(read('birthdate', make())).toEqual(accepted(day));
-  });
+    it.each([
+      [() => '1990-03-04', '1990-03-04'],
+      [() => '1990', '1990'],
+      [() => 1990, '1990'],
+      [() => '0000-02-29', '0000-02-29'],
+      [() => '1990-03-04T00:00:00.000Z', '1990-03-04'],
+      [() => '1990-03-04 00:00:00', '1990-03-04'],
+      [() => new Date('1990-03-04'), '1990-03-04'],
+      [() => new Date('1950-12-31'), '1950-12-31'],
+      [() => new Date(1990, 2, 4), '1990-03-04'],
+      [() => new Date(1901, 0, 1), '1901-01-01'],
+      // São Paulo had no midnight on this day.
+      [() => new Date(2018, 10, 4), '2018-11-04'],
+    ])('reads birthdate %# as its calendar day', (make, day) => {
+      vi.stubEnv('TZ', zone);
+      expect(read('birthdate', make())).toEqual(accepted(day));
+    });
 
-  it('leaves out the date that mysql2 makes of 0000-00-00', () => {
-    vi.stubEnv('TZ', zone);
-    expect(read('birthdate', new Date(0, -1, 0))).toEqual({ present: false, reported: [] });
-  });
-});
+    it('leaves out the date that mysql2 makes of 0000-00-00', () => {
+      vi.stubEnv('TZ', zone);
+      expect(read('birthdate', new Date(0, -1, 0))).toEqual({ present: false, reported: [] });
+    });
+  },
+);
 
 it.each([new Date(NaN), Infinity, -1, 1704164645000000, 'yesterday', '2024-02-30T00:00:00Z', true])(
   'reports updated_at %o',

@@ -57,7 +57,7 @@ it('survives a rejected promise in a claim', () => {
   ]);
 });
 
-describe.each(['UTC', 'America/Los_Angeles', 'Pacific/Kiritimati'])('in %s', (zone) => {
+describe.each(['UTC', 'America/Los_Angeles', 'Pacific/Kiritimati'])('in %s', { tags: 'process' }, (zone) => {
   const inZone = (check) => () => (vi.stubEnv('TZ', zone), check());
   const times = () => [
     ...[new Date(TIME), TIME, '2024-01-02 03:04:05', '2024/01/02 03:04:05'],

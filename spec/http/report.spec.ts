@@ -75,7 +75,7 @@ it("quotes a caller's text in a reason, on one line and cut short", async () => 
   );
 });
 
-it('prints the reason for a refusal under NODE_DEBUG=userinfo only', async () => {
+it('prints the reason for a refusal under NODE_DEBUG=userinfo only', { tags: 'process' }, async () => {
   const script = `
     const app = require('express')().use(require('./dist').createUserInfoRouter({ verifyToken() {}, findUser() {} }));
     const server = app.listen(0, '127.0.0.1', async () => {

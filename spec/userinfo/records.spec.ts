@@ -133,7 +133,7 @@ describe('warnings', () => {
     expect([warnings.length, get.mock.calls.length]).toEqual([1, 0]);
   });
 
-  it('Node prints one, and NODE_DEBUG=userinfo names the invalid claim', async () => {
+  it('Node prints one, and NODE_DEBUG=userinfo names the invalid claim', { tags: 'process' }, async () => {
     const script = `
       const options = { verifyToken: () => ({ sub: 'u1', scope: 'openid profile' }), findUser: () => ({ locale: '${SECRET} x' }) };
       const server = require('express')().use(require('./dist').createUserInfoRouter(options)).listen(0, '127.0.0.1', async () => {

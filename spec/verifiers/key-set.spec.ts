@@ -220,7 +220,7 @@ it.each(['jwksUri', 'jwks'])(
   },
 );
 
-it('leaves no timer that keeps the process alive', async () => {
+it('leaves no timer that keeps the process alive', { tags: 'process' }, async () => {
   const { url } = await remoteServer({ '/jwks': keySet(old) });
   const options = { issuer: ISSUER, audience: AUDIENCE, jwksUri: `${url}/jwks`, timeoutMs: 2e9 };
   const script = `require('./dist').createJwtVerifier(${JSON.stringify(options)})('${token}').then((p) => console.log(p.sub))`;

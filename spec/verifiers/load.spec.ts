@@ -35,7 +35,7 @@ describe('the token caches', () => {
     expect(countIn(large)).toBeLessThanOrEqual((64 * 2 ** 20) / 128_000);
   });
 
-  it('let a dropped verifier be collected, with its options', async () => {
+  it('let a dropped verifier be collected, with its options', { tags: 'process' }, async () => {
     async function useAndDrop() {
       const fetch = async () => Response.json({ keys: [key.jwk] });
       await verifierFor(key, { jwks: undefined, jwksUri: ISSUER, fetch })(await key.sign());

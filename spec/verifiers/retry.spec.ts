@@ -81,40 +81,44 @@ it.each([
   expect(fetch).toHaveBeenCalledTimes(calls);
 });
 
-it('refuses a withdrawn key and accepts a new one, after a real freeze during a background refresh', async () => {
-  const issuer = await remoteServer({ '/': keySet(old) });
-  const options = {
-    issuer: ISSUER,
-    audience: AUDIENCE,
-    jwksUri: issuer.url,
-    jwksMaxAgeMs: 60_000,
-    timeoutMs: 1000,
-  };
-  // The header moves the app's clock on, so that the spec need not wait for the keys to age.
-  const app = launch(process.execPath, [
-    '-e',
-    `const lib = require('./dist');
+it(
+  'refuses a withdrawn key and accepts a new one, after a real freeze during a background refresh',
+  { tags: 'process' },
+  async () => {
+    const issuer = await remoteServer({ '/': keySet(old) });
+    const options = {
+      issuer: ISSUER,
+      audience: AUDIENCE,
+      jwksUri: issuer.url,
+      jwksMaxAgeMs: 60_000,
+      timeoutMs: 1000,
+    };
+    // The header moves the app's clock on, so that the spec need not wait for the keys to age.
+    const app = launch(process.execPath, [
+      '-e',
+      `const lib = require('./dist');
     const realNow = Date.now;
     const server = require('express')()
       .use((req, res, next) => ((Date.now = () => realNow() + Number(req.get('x-ahead'))), next()))
       .use(lib.createUserInfoRouter({ verifyToken: lib.createJwtVerifier(${JSON.stringify(options)}), findUser: () => ({ name: 'Jane' }) }))
       .listen(0, '127.0.0.1', () => console.log('http://127.0.0.1:' + server.address().port));`,
-  ]);
-  onTestFinished(() => app.stop('SIGKILL'));
-  const [url] = await app.printed(/http\S+/);
-  const statusOf = async (token, ahead) =>
-    (await request(url, { token, headers: { 'x-ahead': ahead } })).status;
+    ]);
+    onTestFinished(() => app.stop('SIGKILL'));
+    const [url] = await app.printed(/http\S+/);
+    const statusOf = async (token, ahead) =>
+      (await request(url, { token, headers: { 'x-ahead': ahead } })).status;
 
-  expect(await statusOf(oldToken, 0)).toBe(200);
-  const refreshing = new Promise((resolve) => (issuer.routes['/'] = resolve));
-  expect(await statusOf(oldToken, 54_000)).toBe(200);
-  await refreshing;
-  void app.stop('SIGSTOP');
-  issuer.routes['/'] = keySet(next);
-  await new Promise((resolve) => setTimeout(resolve, 1600));
-  void app.stop('SIGCONT');
-  expect([await statusOf(oldToken, 60_000), await statusOf(nextToken, 60_000)]).toEqual([401, 200]);
-});
+    expect(await statusOf(oldToken, 0)).toBe(200);
+    const refreshing = new Promise((resolve) => (issuer.routes['/'] = resolve));
+    expect(await statusOf(oldToken, 54_000)).toBe(200);
+    await refreshing;
+    void app.stop('SIGSTOP');
+    issuer.routes['/'] = keySet(next);
+    await new Promise((resolve) => setTimeout(resolve, 1600));
+    void app.stop('SIGCONT');
+    expect([await statusOf(oldToken, 60_000), await statusOf(nextToken, 60_000)]).toEqual([401, 200]);
+  },
+);
 
 describe('on a simulated clock, with a key refresh in flight', () => {
   const [TIMEOUT, MAX_AGE] = [5000, 600_000];

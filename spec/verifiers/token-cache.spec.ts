@@ -90,7 +90,7 @@ it("shows lru-cache's diagnostics channel no part of a token", async () => {
     expect(messages.join()).not.toContain(part);
 });
 
-it('leaves no cached token in a heap dump', async () => {
+it('leaves no cached token in a heap dump', { tags: 'process' }, async () => {
   const script = `
     const { verifyToken, issueToken } = require('./dist/testing').createTestIssuer();
     const fetch = async (url, { body }) =>

@@ -12,7 +12,7 @@ const SECRET = 'a secret+with/odd=characters, of 32 bytes or more';
 const REDIRECT = { redirect_uri: 'https://app.example/callback' };
 const folder = mkdtempSync(join(tmpdir(), 'userinfo-django-'));
 // Debian's own Python, which has its packages.
-const django = launch('/usr/bin/python3', ['spec/services/django_issuer.py', folder, SECRET]);
+const django = launch('/usr/bin/python3', ['spec/compat/services/django_issuer.py', folder, SECRET]);
 afterAll(async () => {
   await django.stop();
   rmSync(folder, { recursive: true });
