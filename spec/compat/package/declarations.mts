@@ -1,4 +1,5 @@
 // With `declaration: true`, TypeScript must be able to name the inferred type of everything that an app exports.
+// The annotations are those that docs/options.md asks for.
 import {
   COMMON_FIELDS,
   createIntrospectionVerifier,
@@ -25,7 +26,7 @@ export interface Row {
 }
 
 export const issuer = createTestIssuer();
-export const { jwks, issueToken } = issuer;
+export const { issueToken } = issuer;
 export const jwtOptions = {
   issuer: 'i',
   audience: 'a',
@@ -41,20 +42,20 @@ export const client = {
 export const introspect = createIntrospectionVerifier(client);
 export const sign = createJwtSigner({ issuer: 'i', privateKey: '' });
 export const scopes = { ...DEFAULT_SCOPES, groups: ['groups'] };
-export const fields = { ...COMMON_FIELDS, name: (row) => row.id } satisfies FieldTable<Row>;
+export const fields: FieldTable<Row> = { ...COMMON_FIELDS, name: (row) => row.id };
 export const mapperOptions = { fields, onInvalidClaim: (name) => name } satisfies MapperOptions;
 export const claims = mapScopesToClaims({}, '');
 
-export const project = {
+export const project: ProjectOptions = {
   verifyToken: (token, context) => verifyToken(token, context),
   findUser: (sub, context) => ({ sub, claims: context.claims }),
   isActive: (token, context) => token === context.token,
   jwtResponse: (claims, context) => sign(claims, context),
-} satisfies ProjectOptions;
+};
 
 export const resolverOptions = {
   findProject: (key) => ({ id: key.projectId ?? key.hostname }),
-  buildProject: (row) => ({ ...project, projectId: row.id }),
+  buildProject: (row) => ({ projectId: row.id, verifyToken, findUser: (sub) => ({ sub }) }),
 } satisfies ProjectResolverOptions<Row>;
 export const resolveProject = createProjectResolver(resolverOptions);
 export const resolved = await resolveProject({ projectId: 'p', hostname: '' } satisfies ProjectKey);
