@@ -42,6 +42,12 @@ const MAX_PROOF_LENGTH = 8 * 1024;
 const TEXT = { type: 'string', minLength: 1 };
 const TIME = { type: 'number' };
 
+const PROOF_CLAIMS_SCHEMA = {
+  type: 'object',
+  properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
+  required: ['jti', 'htm', 'htu', 'ath', 'iat'],
+};
+
 interface ProofClaims extends Record<'jti' | 'htm' | 'htu' | 'ath', string> {
   iat: number;
   exp?: number;
@@ -53,11 +59,9 @@ interface ProofClaims extends Record<'jti' | 'htm' | 'htu' | 'ath', string> {
 export const prepareProofs = once(() => {
   loadJsonwebtoken();
   // The schema is our own, so checking it against the meta-schema would only slow start-up.
-  return new (loadAjv().Ajv)({ meta: false, validateSchema: false }).compile<ProofClaims>({
-    type: 'object',
-    properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
-    required: ['jti', 'htm', 'htu', 'ath', 'iat'],
-  });
+  return new (loadAjv().Ajv)({ meta: false, validateSchema: false }).compile<ProofClaims>(
+    PROOF_CLAIMS_SCHEMA,
+  );
 });
 
 /** Makes the checks of RFC 9449 4.3, for a token that is bound to the key `jkt`. */

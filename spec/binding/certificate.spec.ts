@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import { expect, it, vi } from 'vitest';
 import { makeCertificate } from '../helpers/certificates';
 import { dpopClient, sha256, withProof } from '../helpers/dpop';
-import { key, mount } from '../helpers/endpoint';
+import { key, mount, throwing } from '../helpers/endpoint';
 
 const [server, client, other] = ['localhost', 'client', 'other'].map(makeCertificate);
 const cnf = { 'x5t#S256': sha256(client.x509.raw) };
@@ -43,6 +43,18 @@ it('asks for no certificate for an unbound token', async () => {
 it('answers 500 when the hook returns something else', async () => {
   const { call } = await mount({ getClientCertificate: () => ({ raw: client.x509.raw }) });
   expect((await call({ token })).status).toBe(500);
+});
+
+it.each([
+  [() => '', /none was presented/],
+  [() => Buffer.alloc(0), /none was presented/],
+  [() => 'junk', /neither PEM nor DER/],
+  [() => ({}), /getClientCertificate returned an object, expected PEM/],
+  [throwing(new Error('down')), /getClientCertificate threw/],
+])('tells the operator what was wrong with the certificate (%#)', async (getClientCertificate, why) => {
+  const { call, reason } = await mount({ getClientCertificate });
+  await call({ token });
+  expect(reason()).toMatch(why);
 });
 
 it('needs both proofs for a token with both bindings', async () => {

@@ -1,4 +1,6 @@
+import { calculateJwkThumbprint } from 'jose';
 import { describe, expect, it, vi } from 'vitest';
+import { UnavailableError } from '../../lib';
 import { stopClock } from '../helpers/clock';
 import { dpopClient, proofClaims, withProof } from '../helpers/dpop';
 import { JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
@@ -65,13 +67,20 @@ describe('refuses', () => {
       () => prove({ [name]: undefined }),
       `${name} is missing`,
     ]),
-    ['an iat as text', () => prove({ iat: String(now()) }), /iat is missing or of the wrong type/],
+    ['an iat as text', () => prove({ iat: String(now()) }), /: iat is missing or of the wrong type/],
+    ['an empty jti', () => prove({ jti: '' }), /: jti is missing/],
+    ['a relative htu', () => prove({ htu: '/oauth2/userinfo' }), /htu is not a URL/],
+    ...[['dpop+jwt'], 'x-dpop+jwt', 'dpop+jwt2'].map((typ) => [
+      `the typ ${JSON.stringify(typ)}`,
+      () => prove({}, { typ }),
+      /typ is/,
+    ]),
     ['another typ', () => prove({}, { typ: 'JWT' }), /typ is `JWT`/],
     ['alg none', () => `${encode({ ...client.header, alg: 'none' })}.${encode(claims())}.`, /alg is `none`/],
     [
       'a symmetric alg',
       () => signJson(claims(), { ...client.header, alg: 'HS256' }, secret),
-      /alg is `HS256`/,
+      /alg is `HS256`, expected RS256, RS384/,
     ],
     [
       'an alg that the key does not fit',
@@ -81,6 +90,12 @@ describe('refuses', () => {
     ['an unknown crit', () => `${encode({ ...client.header, crit: ['x'] })}.${encode(claims())}.AA`, /crit/],
     ["another key's signature", () => other.prove(token, HTU, {}, client.header), /signature/],
     ['no key', () => prove({}, { jwk: undefined }), /not a public key/],
+    ['a key of an unknown type', () => prove({}, { jwk: { kty: 'XY' } }), /not a public key/],
+    [
+      'a key with a member that is not text',
+      () => prove({}, { jwk: { ...client.key.bareJwk, y: 1 } }),
+      /not a public key/,
+    ],
     [
       'a private key',
       () => prove({}, { jwk: client.key.privateKey.export({ format: 'jwk' }) }),
@@ -92,13 +107,9 @@ describe('refuses', () => {
       /not a public key/,
     ],
     ['another method', () => prove({ htm: 'get' }), /htm is `get`/],
-    ...[
-      `${HTU}/`,
-      HTU.replace('http', 'https'),
-      HTU.replace('api', 'b'),
-      HTU.replace('2/', '2%2F'),
-      '/oauth2/userinfo',
-    ].map((htu) => [`the htu ${htu}`, () => prove({ htu }), /htu is/]),
+    ...[`${HTU}/`, HTU.replace('http', 'https'), HTU.replace('api', 'b'), HTU.replace('2/', '2%2F')].map(
+      (htu) => [`the htu ${htu}`, () => prove({ htu }), /htu is/],
+    ),
     ['an old proof', () => prove({ iat: now() - 61 }), /too old/],
     ['an expired proof', () => prove({ exp: now() - 1 }), /too old/],
     ['a future proof', () => prove({ iat: now() + 120 }), /future/],
@@ -116,6 +127,14 @@ describe('refuses', () => {
     expect(claim).not.toHaveBeenCalled();
   });
 
+  it('a key that is not on its curve, even the one that the token is bound to', async () => {
+    const jwk = { ...client.key.bareJwk, y: other.key.bareJwk.y };
+    const bound = await key.sign({ cnf: { jkt: await calculateJwkThumbprint(jwk) } });
+    const { send, reason } = await setUp();
+    expect((await send(client.prove(bound, HTU, {}, { jwk }), { token: bound })).status).toBe(401);
+    expect(reason()).toMatch(/not a public key/);
+  });
+
   it('a weak key, even the one that the token is bound to', async () => {
     const weak = await dpopClient('RS256', makeKey('RS256', 'weak', 1024));
     const bound = await key.sign({ cnf: { jkt: weak.jkt } });
@@ -128,7 +147,9 @@ describe('refuses', () => {
     'a bound token sent as a bearer token (%#)',
     async (init) => {
       const dpop = await prove({ htm: init.form ? 'POST' : 'GET' });
-      const res = await (await setUp()).call({ ...init, headers: { ...host, dpop } });
+      const { call, reason } = await setUp();
+      const res = await call({ ...init, headers: { ...host, dpop } });
+      expect(reason()).toMatch(/sent as a bearer token/);
       expect(res.headers['www-authenticate']).toMatch(
         /^Bearer realm="userinfo", error="invalid_token", .*, DPoP realm/,
       );
@@ -136,15 +157,18 @@ describe('refuses', () => {
   );
 
   it('an unbound token sent as DPoP', async () => {
-    const res = await (await setUp()).send(client.prove(unbound, HTU), { token: unbound });
+    const { send, reason } = await setUp();
+    const res = await send(client.prove(unbound, HTU), { token: unbound });
+    expect(reason()).toMatch(/sent under the DPoP scheme/);
     expect(res.headers['www-authenticate']).toMatch(
       /^DPoP .*error="invalid_token", .*, Bearer realm="userinfo"$/,
     );
   });
 
   it('every bearer token when DPoP is required', async () => {
-    const { call, send } = await setUp({ dpop: { required: true } });
+    const { call, send, reason } = await setUp({ dpop: { required: true } });
     expect((await call({ token: unbound })).json.error).toBe('invalid_token');
+    expect(reason()).toMatch(/dpop.required is set/);
     expect((await call()).headers['www-authenticate']).toBe(`DPoP realm="userinfo", ${ALGS}`);
     expect((await send(prove())).status).toBe(200);
   });
@@ -195,11 +219,12 @@ describe('replay', () => {
   it('is not outwaited by a slow hook', async () => {
     const advance = stopClock();
     const isActive = vi.fn(() => true);
-    const { send } = await setUp({ isActive });
+    const { send, reason } = await setUp({ isActive });
     const proof = await prove();
     expect((await send(proof)).status).toBe(200);
     isActive.mockImplementation(() => (advance(70_000), true));
     expect((await send(proof)).status).toBe(401);
+    expect(reason()).toMatch(/became too old/);
   });
 
   it("keeps one client's jti from using up another's", async () => {
@@ -233,6 +258,18 @@ describe('replay', () => {
     [500, () => 'OK'],
   ])('answers %i when the store fails (%#)', async (status, claim) => {
     expect((await (await setUp({ dpop: { replayStore: { claim } } })).send(prove())).status).toBe(status);
+  });
+
+  const down = new Error('down');
+  it.each([
+    [throwing(down), { reason: 'dpop.replayStore failed', cause: down }],
+    [throwing(new UnavailableError('Redis is away')), { reason: 'Redis is away' }],
+    [() => 'OK', { reason: 'dpop.replayStore.claim returned a string, expected true or false' }],
+    [() => new Promise(() => {}), { reason: expect.stringContaining('dpop.replayStore') }],
+  ])('tells the operator how the store failed (%#)', async (claim, event) => {
+    const { send, events } = await setUp({ dpop: { replayStore: { claim } }, timeoutMs: 200 });
+    await send(prove());
+    expect(events).toMatchObject([event]);
   });
 });
 

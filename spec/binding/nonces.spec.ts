@@ -73,6 +73,26 @@ describe('with nonceSecret', () => {
     expect(await errorOf(prove({ nonce }))).toBe('use_dpop_nonce');
   });
 
+  it.each([
+    [() => undefined, 'has no nonce'],
+    [() => 'junk', 'was not made with this nonceSecret'],
+    [() => [makeNonce(nonceSecret)], 'was not made with this nonceSecret'],
+    [() => makeNonce(nonceSecret, Date.now() - 60_001), 'the nonce is too old'],
+    [() => makeNonce(nonceSecret, Date.now() + 10_001), "check the instances' clocks"],
+  ])('tells the operator what is wrong with a nonce (%#)', async (make, why) => {
+    stopClock();
+    const { send, reason } = await setUp({ nonceSecret });
+    await send(prove({ nonce: make() }));
+    expect(reason()).toMatch(/^DPoP proof: /);
+    expect(reason()).toContain(why);
+  });
+
+  it.each([-60_000, 10_000])('takes a nonce whose time is %i ms from now', async (ms) => {
+    stopClock();
+    const { send } = await setUp({ nonceSecret });
+    expect((await send(prove({ nonce: makeNonce(nonceSecret, Date.now() + ms) }))).status).toBe(200);
+  });
+
   it('does not ask for a nonce where that would not help', async () => {
     expect(await (await setUp({ nonceSecret })).errorOf(prove({ htm: 'POST' }))).toBe('invalid_dpop_proof');
   });

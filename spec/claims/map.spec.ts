@@ -109,6 +109,39 @@ describe('scopes', () => {
   });
 });
 
+describe('options', () => {
+  const user = { sub: 'u1', name: 'Jane', nickname: 'J' };
+
+  it.each([
+    ['email', /^mapScopesToClaims: "options" takes an object/],
+    [{ scope: {} }, /The options are scopes, fields, claims/],
+    [{ scopes: ['email'] }, /^mapScopesToClaims: option "scopes" takes an object/],
+    [{ scopes: { 'a b': [] } }, /without spaces, which "a b" is not/],
+    [{ scopes: { a: [''] } }, /a list of claim names for "a"/],
+    [{ scopes: { a: [1] } }, /a list of claim names for "a"/],
+    [{ fields: ['name'] }, /option "fields" takes an object/],
+    [{ fields: { firstName: 'given_name' } }, /the key "firstName", which is no standard claim/],
+    [{ fields: { name: 1 } }, /a list of names or a function for "name"/],
+  ])('says what is wrong with %j', (options, why) => {
+    expect(() => mapScopesToClaims(user, '', options)).toThrow(why);
+  });
+
+  it('takes an undefined field for the default one', () => {
+    expect(mapScopesToClaims(user, 'profile', { fields: { name: undefined } }).name).toBe('Jane');
+  });
+
+  it('sees a later change to the one list of a frozen table that is not frozen', () => {
+    const scopes = Object.freeze({ name: Object.freeze(['name']), nick: ['nickname'] });
+    expect(mapScopesToClaims(user, 'nick', { scopes })).toEqual({ sub: 'u1', nickname: 'J' });
+    scopes.nick.pop();
+    expect(mapScopesToClaims(user, 'nick', { scopes })).toEqual({ sub: 'u1' });
+  });
+
+  it('grants no scope whose name is only a part of a granted one', () => {
+    expect(mapScopesToClaims(user, 'profile:read')).toEqual({ sub: 'u1' });
+  });
+});
+
 describe('records', () => {
   it('reads getters, and only those of granted claims', () => {
     class Model {

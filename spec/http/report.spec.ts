@@ -86,3 +86,11 @@ it('prints the reason for a refusal under NODE_DEBUG=userinfo only', { tags: 'pr
   expect(await outputWith('userinfo')).toMatch(/USERINFO \d+: 401 unauthorized .*: no token was sent/);
   expect(await outputWith('')).toBe('');
 });
+
+it('logs it and closes the connection when the host has broken the response', async () => {
+  const lines = captureLog();
+  const before = (app) => app.use((req, res, next) => ((res.end = throwing(new Error('broken'))), next()));
+  const { call } = await mount({}, { before });
+  await expect(call({ token })).rejects.toThrow('socket hang up');
+  expect(lines).toEqual([expect.stringContaining('the response could not be written')]);
+});

@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { mount, verifierFor } from '../helpers/endpoint';
+import { mount, throwing, verifierFor } from '../helpers/endpoint';
 import { makeKey } from '../helpers/tokens';
 
 const keys = { a: makeKey(), b: makeKey() };
@@ -87,4 +87,25 @@ it('obeys an isActive that a project inherits', async () => {
   const inherited = Object.assign(Object.create({ isActive: () => false }), projectOf('a'));
   const { call } = await mount({ resolveProject: () => inherited });
   expect((await call({ token: tokens.a })).status).toBe(401);
+});
+
+it.each([
+  [() => null, {}, 404, 'no project has the domain `127.0.0.1`'],
+  [() => null, { path: pathOf('x') }, 404, 'no project has the id `x`'],
+  [
+    () => projectOf('a'),
+    { path: pathOf('x') },
+    404,
+    "resolveProject's projectId is `project-test-a`, and the path's `x`",
+  ],
+  [() => 'a', {}, 500, "resolveProject returned a string, expected a project's options or null"],
+  [throwing(new Error('down')), {}, 500, 'resolveProject threw `Error`'],
+])('tells the operator why it has no project (%#)', async (resolveProject, init, status, why) => {
+  const { call, reason } = await mount({ resolveProject });
+  expect([(await call(init)).status, reason()]).toEqual([status, why]);
+});
+
+it("gives an unknown test project's refusal a test request id", async () => {
+  const { call } = await mount({ resolveProject });
+  expect((await call({ path: pathOf('project-test-c') })).json.request_id).toMatch(/^request-id-test-/);
 });

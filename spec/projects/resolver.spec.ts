@@ -99,6 +99,9 @@ it.each([
   [...[1, 2].map(() => ({ x: Object.assign(Object.create(null), { y: [1] }) })), 1],
   [...[1, 2].map(() => ({ x: runInNewContext('({ y: [new Date(1)] })') })), 1],
   [{ x: [] }, { x: Array(1) }, 2],
+  [{ x: null }, { x: null }, 1],
+  [{ x: null }, { x: undefined }, 2],
+  [{ x: [] }, { x: { length: 0 } }, 2],
   [{ x: { issuer: 'p' } }, { x: { audience: 'p' } }, 2],
   [{ x: { issuer: 'p', audience: 'q' } }, { x: { issuer: 'q', audience: 'p' } }, 2],
   [{ x: new Date(1) }, { x: new Date(2) }, 2],
@@ -147,6 +150,18 @@ const DISGUISES = {
   'private members': (row) => new Sealed(row),
   'a symbol': (row) => ({ ...row, [Symbol('secret')]: 1 }),
   'a closure': (row) => ({ read: () => row }),
+  'a symbol for a value': (row) => ({ ...row, tag: Symbol('tag') }),
+  'a hidden length': (row) => Object.defineProperty({ ...row }, 'length', { value: 1 }),
+  'a list with a hidden member': (row) => ({
+    ...row,
+    list: Object.defineProperty([], 'row', { value: row }),
+  }),
+  'a method': (row) =>
+    new (class {
+      read() {
+        return row;
+      }
+    })(),
   'a circle'(row) {
     const copy = { ...row };
     return Object.assign(copy, { domains: Array.from({ length: 8 }, () => ({ project: copy })) });
@@ -166,6 +181,51 @@ it.each(Object.entries(DISGUISES))('builds a row with %s again, and warns', asyn
   resolve.clear();
   expect(await names()).toEqual(['a new', 'b new']);
   expect(warnings.map(({ code }) => code)).toEqual(['USERINFO_PROJECT_REBUILT']);
+});
+
+it('does not compare a row by its own toString()', async () => {
+  let version = 0;
+  class Model {
+    version = (version += 1);
+    toString() {
+      return 'project a';
+    }
+  }
+  const resolve = createProjectResolver({
+    findProject: () => new Model(),
+    buildProject: (row) => ({ ...row }),
+    ttlMs: 0,
+  });
+  expect([await resolve(byDomain('a')), await resolve(byDomain('a'))]).toEqual([
+    { version: 1 },
+    { version: 2 },
+  ]);
+});
+
+it('keeps a project that was found by its domain', async () => {
+  const { resolve, counts } = setUp();
+  expect(await resolve(byDomain('a.example'))).toBe(await resolve(byDomain('a.example')));
+  expect(counts()).toEqual([1, 1]);
+});
+
+it("shares a project's build with its domain after a refresh, and drops the build of a row that has changed", async () => {
+  const { resolve, rows, counts } = setUp({ ttlMs: 0 });
+  const first = await resolve(byId('a'));
+  await resolve(byId('a'));
+  expect(await resolve(byDomain('a.example'))).toBe(first);
+  for (const version of [2, 1]) {
+    rows.get('a').version = version;
+    await resolve(byId('a'));
+  }
+  expect(counts()).toEqual([5, 3]);
+});
+
+it('does not cache a project under another spelling of its id', async () => {
+  const findProject = vi.fn(() => ({ id: 'a' }));
+  const { resolve } = setUp({ findProject });
+  await resolve(byId('A'));
+  await resolve(byId('A'));
+  expect(findProject).toHaveBeenCalledTimes(2);
 });
 
 it('compares a row that holds one object in 10¹⁸ places', async () => {
@@ -230,7 +290,7 @@ it.each([
 
 it.each([
   [{ findProject: () => ({ rows: [], rowCount: 0 }) }, /findProject returned a driver's result/],
-  [{ buildProject: () => undefined }, /buildProject returned undefined/],
+  [{ buildProject: () => undefined }, /buildProject returned undefined, expected a project's options/],
   [{ buildProject: () => project({ isActiv: () => false }) }, /"isActiv" is unknown/],
 ])('answers 500 for the mistake %o', async (options, why) => {
   const { call, reason } = await mount({ resolveProject: setUp(options).resolve });

@@ -202,6 +202,13 @@ it('lets those who wait under one key go on together, in one slot', async () => 
   expect(started()).toEqual([...'adbc']);
 });
 
+it('keeps those who wait under another key waiting', async () => {
+  const { send, end, started } = setUp(1);
+  for (const name of 'abc') send(name, { key: name });
+  await end('a');
+  expect(started()).toEqual([...'ac']);
+});
+
 it('reduces its limit while a queue waits on work whose clients have left, and then restores it', async () => {
   const { send, end, started } = setUp(40);
   const running = (prefix) => started().filter((name) => name.startsWith(prefix));

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { DEFAULT_SCOPES } from '../../lib';
-import { JANE, JANE_CLAIMS, key, mount } from '../helpers/endpoint';
+import { JANE, JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
 
 const token = await key.sign();
 const answerFor = async (payload) => {
@@ -28,16 +28,24 @@ describe('a payload', () => {
     [{ scope: { openid: true } }, /scope is of the wrong type/],
     [{ scope: ['openid', 1] }, /scope is of the wrong type/],
     [{ client_id: ['u1'] }, /client_id is of the wrong type/],
+    [{ scp: 1 }, /scp is of the wrong type/],
+    [{ scope: null }, /no scope or scp/],
     ...[false, 'false', 0].map((active) => [{ active }, /active/]),
+    [{ active: false }, /^active is not true$/],
+    [{ active: 1 }, /^active is not true, but a number$/],
+    [{ typ: ['Bearer'] }, /typ is/],
     ...['id', 'refresh_token'].map((token_use) => [{ token_use }, /token_use is/]),
     ...['ID', 'Refresh', 'Offline', 'Logout'].map((typ) => [{ typ }, /typ is/]),
     [{ token_type: 'refresh_token' }, /token_type is/],
     [{ client_id: 'u1' }, /machine/],
     [{ sub: 'app@clients', azp: 'app' }, /machine/],
     [{ aud: ['u1'] }, /machine/],
+    [{ aud: 'u1' }, /machine/],
     [{ cnf: { jkt: 'x' } }, /dpop is not set/],
     [{ cnf: { 'x5t#S256': 'x' } }, /getClientCertificate is not set/],
-    ...[{}, { jwk: {} }, { jkt: 1 }, { jkt: 'x', kid: 'y' }, 'x', false].map((cnf) => [{ cnf }, /cnf holds/]),
+    ...[{}, { jwk: {} }, { jkt: 1 }, { jkt: 'x', 'x5t#S256': 1 }, { jkt: 'x', kid: 'y' }, 'x', false].map(
+      (cnf) => [{ cnf }, /cnf holds/],
+    ),
     [{ token_type: 'DPoP' }, /calls itself DPoP/],
   ])('is refused with %j', async (claims, reason) => {
     const answer = await answerFor({ sub: 'u1', scope: 'openid', ...claims });
@@ -90,6 +98,55 @@ it.each([{ isActive: () => false }, { requiredScopes: ['admin'] }])(
     expect(findUser).not.toHaveBeenCalled();
   },
 );
+
+describe('the reason', () => {
+  it.each(['isActive', 'requestedClaims', 'findUser', 'mapSubject', 'jwtResponse'])(
+    'names %s when it throws',
+    async (hook) => {
+      const { call, reason } = await mount({ [hook]: throwing(new RangeError('private')) });
+      expect([(await call({ token })).status, reason()]).toEqual([500, `${hook} threw \`RangeError\``]);
+    },
+  );
+
+  it('names verifyToken when it does not end', async () => {
+    const { call, reason } = await mount({ verifyToken: () => new Promise(() => {}), timeoutMs: 20 });
+    await call({ token });
+    expect(reason()).toMatch(/^verifyToken was still running/);
+  });
+
+  it.each([
+    ['verifyToken', 'u1', 500, 'verifyToken returned a string, expected an object or null'],
+    ['isActive', false, 401, 'isActive returned false'],
+    ['isActive', 1, 401, 'isActive returned a number, not true'],
+    ['requestedClaims', 'name', 500, 'requestedClaims returned a string, expected a list of claim names'],
+    ['findUser', null, 401, 'findUser found no user'],
+    ['findUser', 1, 500, 'findUser returned a number, expected one record, such as rows[0], or null'],
+    ['mapSubject', ' ', 500, 'mapSubject returned a string, expected non-empty text'],
+    ['jwtResponse', 'junk', 500, 'jwtResponse returned a string, expected a compact JWT or null'],
+    ['jwtResponse', ['a.b.c'], 500, 'jwtResponse returned an array, expected a compact JWT or null'],
+  ])('says so when %s returns %j', async (hook, result, status, why) => {
+    const { call, reason } = await mount({ [hook]: () => result });
+    expect([(await call({ token })).status, reason()]).toEqual([status, why]);
+  });
+});
+
+it.each([null, undefined])('adds no claim when requestedClaims returns %s', async (names) => {
+  const { call } = await mount({ requestedClaims: () => names, envelope: false });
+  expect((await call({ token })).json).toEqual(JANE_CLAIMS);
+});
+
+it.each([
+  ['a.b.c', 200],
+  ['a.b.c.d.e', 200],
+  ['a..c.d.e', 200],
+  ['a.b.', 500],
+  ['a.b.c.d', 500],
+  [' a.b.c', 500],
+  ['a.b.c\r\n', 500],
+])('answers the result %j of jwtResponse with %i', async (jwt, status) => {
+  const { call } = await mount({ jwtResponse: () => jwt });
+  expect((await call({ token })).status).toBe(status);
+});
 
 it('takes sub from the token, even where the table lists it', async () => {
   const { call } = await mount({ scopes: { openid: ['sub'] }, findUser: () => ({ sub: 'other' }) });

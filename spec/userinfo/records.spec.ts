@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { runInNewContext } from 'node:vm';
 import { describe, expect, it, vi } from 'vitest';
 import { COMMON_FIELDS, OIDC_SCOPES } from '../../lib';
 import { JANE, key, mount, throwing } from '../helpers/endpoint';
@@ -22,18 +23,30 @@ async function serve(record, options) {
 
 it.each([
   [new Error('x'), /an Error; throw it/],
+  [runInNewContext('new Error()'), /an Error; throw it/],
+  [new DOMException('x'), /an Error; throw it/],
   [[], /one record/],
   [new Map(), /built-in Map/],
   [new Date(), /built-in Date/],
   [Buffer.from('{}'), /built-in/],
+  ...[
+    new ArrayBuffer(1),
+    new Float64Array(1),
+    [].values(),
+    (function* () {})(),
+    (async function* () {})(),
+  ].map((value) => [value, /built-in/]),
   [Readable.from([]), /stream/],
   [{ rows: [], rowCount: 0 }, /one row/],
-  [{ recordset: [], rowsAffected: [0] }, /one row/],
-  [{ results: [], meta: {}, success: true }, /one row/],
-  [{ searchEntries: [], searchReferences: [] }, /one row/],
+  ...['fields', 'rowsAffected', 'metaData', 'rowLength', 'total_rows', 'numAffectedRows', 'count'].map(
+    (name) => [{ rows: [], [name]: 0 }, /one row/],
+  ),
   [{ $metadata: {} }, /reply\.Item/],
   [{ data: null, error: null }, /return its data/],
   [{ data: { user: null }, errors: [] }, /return its data/],
+  [{ success: true, data: null }, /return its data/],
+  [{ data: null, error: {}, count: null, status: 200, statusText: 'OK' }, /return its data/],
+  [{ data: null, errors: [], response: {}, extensions: {} }, /return its data/],
   [{ status: 404, headers: {}, data: {} }, /HTTP response/],
   [
     new (class {
@@ -47,7 +60,49 @@ it.each([
 });
 
 it.each([
+  [{ recordset: [], rowsAffected: [0] }, /one row/],
+  [{ results: [], meta: {}, success: true }, /one row/],
+  [{ records: [], summary: {} }, /one row/],
+  [{ affectedRows: 0, insertId: 0 }, /one row/],
+  [{ changes: 0, lastInsertRowid: 0 }, /one row/],
+  [{ generatedMaps: [], raw: [] }, /one row/],
+  [{ acknowledged: true, matchedCount: 0 }, /one row/],
+  [{ lastErrorObject: {}, value: null }, /one row/],
+  [{ searchEntries: [], searchReferences: [] }, /one row/],
+  [{ hits: {}, took: 1 }, /one row/],
+  [{ docs: [], empty: true, size: 0 }, /one row/],
+  [{ statusCode: 404, headers: {} }, /HTTP response/],
+  [{ message: 'x', code: 'PGRST116', details: null, hint: null }, /PostgREST/],
+])('answers 500 for %j, and takes a record with only some of those members', async (wrapper, reason) => {
+  expect(await serve(wrapper)).toMatchObject({ status: 500, reason: expect.stringMatching(reason) });
+  expect((await serve(Object.fromEntries(Object.entries(wrapper).slice(1)))).status).toBe(200);
+});
+
+it.each([
+  ['execute', 'toOperationNode', /not executed/],
+  ['execute', 'getQuery', /not executed/],
+  ['toArray', 'hasNext', /not executed/],
+  ['all', 'run', /not executed/],
+  ['onSnapshot', 'get', /not executed/],
+  ['isEqual', 'data', /snapshot/],
+  ['exists', 'val', /snapshot/],
+  ['isErr', 'isOk', /return its data/],
+])(
+  'answers 500 for an object with %s() and %s(), and takes a model with one of them',
+  async (first, second, reason) => {
+    const model = Object.create({ [first]() {} });
+    const wrapper = Object.create({ [first]() {}, [second]() {} });
+    expect(await serve(wrapper)).toMatchObject({ status: 500, reason: expect.stringMatching(reason) });
+    expect((await serve(model)).status).toBe(200);
+  },
+);
+
+it.each([
   {},
+  { rows: [] },
+  { rows: 3, count: 1 },
+  { data: {}, error: null, nickname: 'J' },
+  ...['SiteMap', 'DateOfBirth'].map((tag) => Object.create({ [Symbol.toStringTag]: tag })),
   { id: 1, data: {} },
   { name: 'Jane', rows: [] },
   { id: 1, data: {}, error: null },

@@ -57,7 +57,7 @@ it.each([
   [{ token_type: 'refresh_token' }, { allowMissingTokenType: true }, /token_type is `refresh_token`/],
   [{ token_use: 'refresh_token' }, {}, /token_use is/],
   [{ typ: 'Refresh', token_type: undefined }, { allowMissingTokenType: true }, /typ is/],
-  [{ iss: 'other' }, { issuer: ISSUER }, /issuer is `other`/],
+  [{ iss: 'other' }, { issuer: ISSUER }, `issuer is \`other\`, expected \`${ISSUER}\``],
   [{ aud: undefined }, { audience: 'api' }, /audience is missing/],
   [{ exp: now() - 1 }, {}, /expired/],
   [{ nbf: now() + 3600 }, {}, /nbf/],
@@ -82,7 +82,11 @@ it('obeys an audience that its options inherit', async () => {
 
 it.each([json({ error: 'unsupported_token_type' }, 400), json({}, 413)])(
   'blames the caller for a token that the server will not look at (%#)',
-  async (reply) => expect((await setUp(reply)).verify(token)).rejects.toThrow(InvalidTokenError),
+  async (reply) => {
+    const verdict = (await setUp(reply)).verify(token);
+    await expect(verdict).rejects.toThrow(InvalidTokenError);
+    await expect(verdict).rejects.toThrow(/a token of this kind or size/);
+  },
 );
 
 it.each([
@@ -100,6 +104,9 @@ it.each([
     /refused our client credentials/,
   ],
   ['a 429', json(ACTIVE, 429), /answered 429/],
+  ['a 400 about our request', json({ error: 'invalid_request' }, 400), /answered 400/],
+  ['a 500 that names the client', json({ error: 'invalid_client' }, 500), /answered 500/],
+  ['a 500 that names the token', json({ error: 'unsupported_token_type' }, 500), /answered 500/],
 ])('answers 503 on %s, and recovers', async (_, fault, reason) => {
   const { endpoint, routes } = await setUp(fault, { timeoutMs: 500, cacheTtlMs: 60_000 });
   expect((await endpoint.call({ token })).status).toBe(503);
@@ -137,6 +144,23 @@ it.each([
   expect((await verify(token)).sub).toBe('u1');
   advance(1);
   await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+});
+
+it('does not ask about a token once discovery has outlasted its request', async () => {
+  let endDiscovery;
+  const metadata = { issuer: ISSUER, introspection_endpoint: `${ISSUER}/introspect` };
+  const fetch = vi.fn(async () => Response.json(ACTIVE));
+  fetch.mockReturnValueOnce(
+    new Promise((resolve) => (endDiscovery = () => resolve(Response.json(metadata)))),
+  );
+  const verifyToken = createIntrospectionVerifier({ issuer: ISSUER, ...client, fetch });
+  const { call } = await mount({ verifyToken, timeoutMs: 20 });
+  expect((await call({ token })).status).toBe(503);
+  endDiscovery();
+  await verifyToken('another');
+  expect(fetch.mock.calls.slice(1).map(([, { body }]) => body)).toEqual([
+    expect.stringContaining('token=another'),
+  ]);
 });
 
 it('retries a failed discovery, and keeps a good one', async () => {

@@ -97,7 +97,19 @@ describe('refuses', async () => {
     ['an algorithm that the key does not fit', await makeKey('ES256', key.kid).sign(), /no usable ES256 key/],
     ['a key in the header', await stranger.sign({}, { jwk: stranger.jwk }), /signature/],
     ['an unknown kid', await key.sign({}, { kid: 'other' }), /no usable RS256 key with kid `other`/],
-    ['a kid that is not text', signUnchecked(accessClaims(), { ...header, kid: {} }, key.privateKey), /kid/],
+    [
+      'a kid that is not text',
+      signUnchecked(accessClaims(), { ...header, kid: {} }, key.privateKey),
+      /kid is not text/,
+    ],
+    [
+      'a typ that is not text',
+      signUnchecked(accessClaims(), { ...header, typ: 1 }, key.privateKey),
+      /typ is a number, expected JWT or at\+jwt/,
+    ],
+    ['a header that is not JSON', token.replace(/^[^.]+/, 'AAAA'), /header is not a JSON object/],
+    ['two parts', token.replace(/\.[^.]+$/, ''), /three base64url parts$/],
+    ['six parts', `${token}.a.b.c`, /three base64url parts$/],
     [
       'an unknown crit',
       signUnchecked(accessClaims(), { ...header, crit: ['x'], x: 1 }, key.privateKey),
@@ -146,6 +158,14 @@ describe('refuses', async () => {
       });
     },
   );
+
+  it.each([
+    ['', /empty or not text/],
+    ['a'.repeat(32 * 1024), /not a JWT/],
+    ['a'.repeat(32 * 1024 + 1), /over 32 KiB/],
+  ])('a token by its length (%#)', async (value, reason) => {
+    await expect(verifierFor(key)(value)).rejects.toThrow(reason);
+  });
 
   it('a key URL in the header, without fetching it', async () => {
     const { url, hits } = await remoteServer({ '/': keySet(stranger) });

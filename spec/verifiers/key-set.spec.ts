@@ -86,6 +86,42 @@ it.each([MAX_AGE, -MAX_AGE])(
   },
 );
 
+it.each([
+  ['is withdrawn, while another stays', [next], 'invalid_token'],
+  ['gets another kid', [{ ...old.jwk, kid: 'other' }, next], 'invalid_token'],
+  ['is given to another issuer', [{ ...old.jwk, issuer: 'https://other.example' }, next], 'invalid_token'],
+  ['stays, while another is added', [old, next, makeKey()], 'served'],
+])('answers for a cached token whose key %s', async (_, keys, outcome) => {
+  const { verify, advance, serve } = await setUp(keySet(old, next));
+  await accepts(verify);
+  serve(keySet(...keys));
+  advance(MAX_AGE);
+  expect(
+    await verify(token).then(
+      () => 'served',
+      ({ code }) => code,
+    ),
+  ).toBe(outcome);
+});
+
+it('takes up a key that is added beside the old one', async () => {
+  const { verify, advance, serve } = await setUp();
+  await accepts(verify);
+  serve(keySet(old, next));
+  advance(COOLDOWN);
+  await accepts(verify, await next.sign());
+});
+
+it('refuses a cached token once its key is limited to another algorithm', async () => {
+  const rsa = makeKey('RS256');
+  const { verify, advance, serve } = await setUp(keySet(rsa));
+  const signed = await rsa.sign(lasting);
+  await accepts(verify, signed);
+  serve(keySet({ ...rsa.jwk, alg: 'PS256' }));
+  advance(MAX_AGE);
+  await expect(verify(signed)).rejects.toThrow(/is for PS256/);
+});
+
 it('does not take an early failure for an outage when the keys age', async () => {
   const { verify, advance, serve } = await setUp();
   await accepts(verify);
