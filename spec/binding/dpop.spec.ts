@@ -34,6 +34,7 @@ describe('accepts', () => {
     [{ htm: 'POST' }, { method: 'POST' }],
     [{ htm: 'HEAD' }, { method: 'HEAD' }],
     [{}, { headers: { authorization: `dpop ${token}` } }],
+    [{}, { headers: { authorization: `DPoP \t ${token}` } }],
     [{}, { path: '/oauth2/userinfo?x=1' }],
     [{}, { path: HTU }],
     [{ htu: 'HTTP://API.example:80/oauth2/./%75serinfo?a#b' }, {}],
@@ -177,6 +178,15 @@ describe('refuses', () => {
 it('offers both schemes to a request without a token', async () => {
   const res = await (await setUp()).call();
   expect(res.headers['www-authenticate']).toBe(`Bearer realm="userinfo", DPoP realm="userinfo", ${ALGS}`);
+});
+
+it.each([
+  ['DPoP', 'invalid_request'],
+  [`X-DPoP ${token}`, 'unauthorized'],
+  [`X-Bearer ${unbound}`, 'unauthorized'],
+])('finds no token in a header without one, or with another scheme (%#)', async (authorization, error) => {
+  const res = await (await setUp()).send(prove(), { headers: { authorization } });
+  expect(res.json.error).toBe(error);
 });
 
 describe('replay', () => {

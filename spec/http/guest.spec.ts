@@ -62,6 +62,14 @@ it("knows the errors of another copy of the package, and not a stranger's with t
   expect(await statusWith({ verifyToken: throwing(stranger) })).toBe(500);
 });
 
+it('answers 500 for a kind of failure that only a newer copy of the package knows', async () => {
+  const error = Object.assign(new Error('new'), {
+    [Symbol.for('express-oidc-userinfo.failure')]: 'future_kind',
+  });
+  const { call } = await mount({ findUser: throwing(error) });
+  expect((await call({ token })).status).toBe(500);
+});
+
 it.each([
   { headers: { authorization: `Bearer ${token}` } },
   {

@@ -137,8 +137,8 @@ it.each([null, undefined])('adds no claim when requestedClaims returns %s', asyn
 
 it.each([
   ['a.b.c', 200],
-  ['a.b.c.d.e', 200],
-  ['a..c.d.e', 200],
+  ['head.key.iv.text.tag', 200],
+  ['head..iv.text.tag', 200],
   ['a.b.', 500],
   ['a.b.c.d', 500],
   [' a.b.c', 500],

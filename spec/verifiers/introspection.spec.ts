@@ -98,6 +98,7 @@ it.each([
   ],
   ['a 401', json({ error: 'invalid_token' }, 401), /refused our client credentials/],
   ['a 403', json({}, 403), /refused our client credentials/],
+  ['unauthorized_client', json({ error: 'unauthorized_client' }, 400), /refused our client credentials/],
   [
     'invalid_client',
     json({ error: 'invalid_client', error_description: token }, 400),

@@ -203,3 +203,10 @@ it("gives as the reason an option's mistake that a hook makes", async () => {
     reason: expect.stringContaining('"audience" is required'),
   });
 });
+
+it("passes an option's mistake on as the cause, whose stack shows where it was made", async () => {
+  const { call, events } = await mount({ resolveProject: () => createJwtVerifier({ issuer: ISSUER }) });
+  await call({ token: 'opaque' });
+  expect(events[0].cause).toBeInstanceOf(TypeError);
+  expect(events[0].cause.stack).toContain('reasons.spec');
+});
