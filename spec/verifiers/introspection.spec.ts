@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { jwtVerify } from 'jose';
 import { expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier, InvalidTokenError, UnavailableError } from '../../lib';
@@ -157,6 +158,8 @@ it('does not ask about a token once discovery has outlasted its request', async 
   const verifyToken = createIntrospectionVerifier({ issuer: ISSUER, ...client, fetch });
   const { call } = await mount({ verifyToken, timeoutMs: 20 });
   expect((await call({ token })).status).toBe(503);
+  // A timer may fire up to a millisecond before its time.
+  await setTimeout(5);
   endDiscovery();
   await verifyToken('another');
   expect(fetch.mock.calls.slice(1).map(([, { body }]) => body)).toEqual([
