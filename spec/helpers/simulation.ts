@@ -19,15 +19,17 @@ function simulateClock() {
     return timer;
   });
   vi.stubGlobal('clearTimeout', (timer) => timer && (timer.callback = undefined));
-  vi.stubGlobal('performance', { now: () => now });
   // A spy would record each of the many calls.
   const realNow = Date.now;
   Date.now = () => epoch + now;
+  // The object itself stays, because Node's fetch takes other methods from it when it loads.
+  performance.now = () => now;
   // Stack traces of the many refusals would take most of the time.
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
   onTestFinished(() => {
     Date.now = realNow;
+    delete performance.now;
     Error.stackTraceLimit = stackTraceLimit;
   });
 
