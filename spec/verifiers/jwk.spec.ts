@@ -95,7 +95,10 @@ it.each([
   [v2('{tenantid}'), { iss: ISSUER }, false],
   [v2('{tenantid}'), { iss: v1('contoso') }, true],
 ])('lets a key of the issuer %s verify %j: %s', async (issuer, claims, passes) => {
-  for (const verify of await verifiersOf([{ ...key.jwk, issuer }], claims.iss)) {
+  for (const verify of await verifiersOf(
+    [{ ...key.jwk, issuer }],
+    [v2('a'), v2('b'), v1('a'), v1('b'), v1('contoso'), ISSUER],
+  )) {
     const outcome = await verify(await key.sign(claims)).then(() => 'passes', String);
     expect(outcome).toMatch(passes ? 'passes' : 'is for the issuer');
   }
