@@ -24,5 +24,5 @@ export type {
   PrivateKeyIntrospectionOptions,
 } from './verifiers/introspection-options';
 export { createJwtVerifier } from './verifiers/jwt';
-export type { JwtVerifierOptions } from './verifiers/jwt-options';
+export type { JwtVerifierOptions, OwnTokenVerifierOptions } from './verifiers/jwt-options';
 export type { TokenPayload, TokenVerifier } from './verifiers/token-checks';

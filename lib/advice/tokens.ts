@@ -1,6 +1,7 @@
 import { isEmpty, readText } from '../claims/values';
 import { GETTER, peek } from '../support/peek';
 import { quote, typeOf } from '../support/quote';
+import { isNullish } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import { nonThrowing } from './non-throwing';
 
@@ -8,15 +9,29 @@ const MAX_MEMBERS_SHOWN = 20;
 
 /** Completes the reason for a payload that lacks `sub` or scopes. It names members, never a value. */
 export const hintAboutPayload = nonThrowing((payload: object) => {
+  const has = (name: string): boolean => !isNullish(peek(payload, name));
   const sub = peek(payload, 'sub');
-  const isUnreadable = !isEmpty(sub) && sub !== GETTER && readText(sub) === undefined;
-  const note = isUnreadable ? ` that can be read (it is ${typeOf(sub)}, not text or a safe integer)` : '';
-  return (
-    `${note}; its members are ${quote(Object.keys(payload), MAX_MEMBERS_SHOWN)}. ` +
-    "The router needs the user's id as sub, and the scopes as scope or scp. Your own verifyToken must return sub, scope, " +
-    "client_id and the expiry, or a JWT library's .payload: see docs/own-tokens.md. " +
-    "Other possible causes are an ID token, a machine token and Keycloak's lightweight token: see docs/issuers.md"
+  const lacksSub = sub !== GETTER && readText(sub) === undefined;
+  const note =
+    lacksSub && !isEmpty(sub) ? ` that can be read (it is ${typeOf(sub)}, not text or a safe integer)` : '';
+  const members = Object.keys(payload).filter((name) => peek(payload, name) !== undefined);
+
+  const sentences = [`${note}; its members are ${quote(members, MAX_MEMBERS_SHOWN)}`];
+  if (lacksSub) sentences.push("If one of them is the user's id, name it in the verifier's subjectClaim");
+  // A token with an audience may be an ID token, which default scopes would turn into an access token.
+  if (!has('scope') && !has('scp') && !has('aud'))
+    sentences.push(
+      "If your app signs its access tokens without scopes, set createJwtVerifier's defaultScopes",
+    );
+  sentences.push(
+    "A verifyToken of your own must return sub, scope, client_id and the expiry, or a JWT library's .payload: see docs/own-tokens.md",
   );
+  const mayBeLightweight = lacksSub && has('iss') && (has('sid') || has('azp'));
+  const otherKinds = mayBeLightweight
+    ? "a machine token and Keycloak's lightweight token"
+    : 'an ID token and a machine token';
+  sentences.push(`Other possible causes are ${otherKinds}: see docs/issuers.md`);
+  return sentences.join('. ');
 });
 
 /** Warns about a client under a name that is not read, since hooks that choose by client would then see none. */

@@ -19,15 +19,16 @@ export const hintAboutSkippedKeys = nonThrowing(
 /** Says so when a refused token looks like an ID token. */
 export const hintAboutIdToken = nonThrowing((payload: JsonObject) => {
   const isIdToken =
-    isNullish(payload.scope ?? payload.scp) ||
+    (isNullish(payload.scope ?? payload.scp) && !isNullish(payload.aud)) ||
     ID_TOKEN_HASHES.some((claim) => !isNullish(payload[claim])) ||
     KIND_CLAIMS.some((claim) => payload[claim] === 'ID' || payload[claim] === 'id');
   return isIdToken ? '; it looks like an ID token, and the client must send its access token' : '';
 });
 
-/** Says so when a token's issuer differs from an expected one by a trailing slash only. */
-export const hintAboutTrailingSlash = nonThrowing((iss: unknown, expected: readonly string[]) =>
-  typeof iss === 'string' && expected.some((name) => `${name}/` === iss || name === `${iss}/`)
-    ? ' (they differ by a trailing slash)'
-    : '',
-);
+/** Says so when a token has no issuer, or one that differs from an expected one by a trailing slash only. */
+export const hintAboutIssuer = nonThrowing((iss: unknown, expected: readonly (string | undefined)[]) => {
+  if (iss === undefined) return '; if your app signs its tokens without iss, set issuer: false';
+  const isNearMiss =
+    typeof iss === 'string' && (expected.includes(`${iss}/`) || expected.includes(iss.replace(/\/$/, '')));
+  return isNearMiss ? ' (they differ by a trailing slash)' : '';
+});

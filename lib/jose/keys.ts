@@ -81,7 +81,7 @@ export function importPublicJwk(jwk: JsonObject): KeyObject | undefined {
 }
 
 /** What an option that {@link readSecret} reads takes. */
-export const SECRET = `a string, buffer or KeyObject of ${MIN_SECRET_BYTES} bytes or more that is not a PEM key`;
+export const SECRET = `a string, buffer or KeyObject of ${MIN_SECRET_BYTES} bytes or more that is not a PEM key. Make one with: openssl rand -base64 32`;
 
 /** Reads a shared secret, byte for byte. A short one gives `undefined`. */
 export function readSecret(value: unknown): KeyObject | undefined {

@@ -9,6 +9,9 @@ export interface OptionRule {
 
 const isText = matching(/\S/);
 
+/** RFC 6749 3.3. It is safe in a challenge. */
+const isScopeName = matching(/^[!#-[\]-~]+$/);
+
 /** Makes the test for text that matches a pattern. */
 export function matching(pattern: RegExp): OptionRule['accepts'] {
   return (value) => typeof value === 'string' && pattern.test(value);
@@ -42,6 +45,14 @@ export const option = {
   },
 } satisfies Record<string, OptionRule>;
 
+/** An option that names what a claim must be, or is `false`. `when` says what `false` is for. */
+export function textsOrFalse(when: string): OptionRule {
+  return {
+    takes: `a non-empty string, a list of them, or false ${when}`,
+    accepts: (value) => value === false || option.texts.accepts(value),
+  };
+}
+
 /** An option that takes one of some names. */
 export function oneOf(names: readonly string[]): OptionRule {
   return { takes: `one of ${names.join(', ')}`, accepts: (value) => isOneOf(names, value) };
@@ -52,6 +63,14 @@ export function listOf(names: readonly string[]): OptionRule {
   return {
     takes: `a list of ${names.join(', ')}`,
     accepts: (value) => isListOf(value, oneOf(names).accepts),
+  };
+}
+
+/** An option that takes a list of at least `least` scopes. */
+export function scopeNames(least: number): OptionRule {
+  return {
+    takes: 'a list of scope names, without spaces, quotes or backslashes',
+    accepts: (value) => isListOf(value, isScopeName, least),
   };
 }
 

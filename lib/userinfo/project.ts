@@ -1,6 +1,6 @@
 import { type ClaimTable, compileTable } from '../claims/table';
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
-import { isListOf, matching, option } from '../support/option-rules';
+import { option, scopeNames } from '../support/option-rules';
 import { optionChecker } from '../support/options';
 import { isObject } from '../support/types';
 import type { ProjectHooks } from './hooks';
@@ -20,9 +20,6 @@ export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields
 
 const MAX_QUEUE_LENGTH = 2048;
 
-/** RFC 6749 3.3. It is safe in a challenge. */
-const isScopeName = matching(/^[!#-[\]-~]+$/);
-
 /** The rules of a project's options. */
 export const PROJECT_OPTIONS = {
   verifyToken: option.hook,
@@ -31,10 +28,7 @@ export const PROJECT_OPTIONS = {
   isActive: option.hook,
   scopes: { takes: "an object such as { email: ['email'] }", accepts: isObject },
   fields: { takes: "an object such as { given_name: 'firstName' }", accepts: isObject },
-  requiredScopes: {
-    takes: 'a list of scope names, without spaces, quotes or backslashes',
-    accepts: (value: unknown) => isListOf(value, isScopeName, 0),
-  },
+  requiredScopes: scopeNames(0),
   requestedClaims: option.hook,
   mapSubject: option.hook,
   jwtResponse: option.hook,

@@ -1,19 +1,10 @@
 // Tells an access token from the other tokens that an issuer signs with the same key.
-import { ID_TOKEN_HASHES, KIND_CLAIMS } from '../jose/kind-claims';
+import { ID_TOKEN_HASHES, isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../jose/kind-claims';
 import { InvalidTokenError } from '../support/errors';
 import { quote } from '../support/quote';
 import { isNullish, isObject, type JsonObject } from '../support/types';
 
-/** The values of a claim in `KIND_CLAIMS` that name an access token. */
-const ACCESS_TOKEN_KIND = /^(bearer|dpop|jwt|at|(application\/)?at\+jwt|access([ _-]?token)?)$/i;
-
-/** These may hold other things too, such as `type: "admin"`, so only the name of another kind is refused. */
-const LABEL_CLAIMS = [
-  ...['tokenName', 'token_name'], // OpenAM
-  ...['tokenType', 'TokenType'], // Casdoor
-  ...['oi_tkn_typ', 'token_usage'], // OpenIddict
-  ...['type', 'purpose', 'kind', 'use', 'tty', 'tokenUse', 'token_kind', 'tokenKind'], // Curity, and home-made issuers
-];
+/** A label may hold other things than the token's kind, so only the name of another kind is refused. */
 const OTHER_KIND =
   /^(refresh|id|code)$|(^|:)((refresh|offline|id|identity)[ _-]?token|(auth|authori[sz]ation|access)[ _-]?code)$/i;
 
@@ -27,13 +18,9 @@ export function checkTokenKind(payload: JsonObject): void {
 }
 
 function describeOtherKind(payload: JsonObject): string | undefined {
-  const matches = (claim: string, pattern: RegExp): boolean => {
-    const value = payload[claim];
-    return typeof value === 'string' && pattern.test(value);
-  };
   const label =
-    KIND_CLAIMS.find((claim) => !isNullish(payload[claim]) && !matches(claim, ACCESS_TOKEN_KIND)) ??
-    LABEL_CLAIMS.find((claim) => matches(claim, OTHER_KIND));
+    KIND_CLAIMS.find((claim) => isOtherThanAccessToken(payload[claim])) ??
+    LABEL_CLAIMS.find((claim) => namesOtherKind(payload[claim]));
   if (label) return `${label} is ${quote(payload[label])}, which is not an access token`;
 
   const hash = ID_TOKEN_HASHES.find((claim) => !isNullish(payload[claim]));
@@ -44,4 +31,8 @@ function describeOtherKind(payload: JsonObject): string | undefined {
     return 'the token has access_token_id and refresh_token_id, so it is a refresh token';
   if (isObject(payload.events) && LOGOUT_EVENT in payload.events) return 'events marks it as a logout token';
   return payload.refresh === true ? 'refresh is true, so this is a refresh token' : undefined;
+}
+
+function namesOtherKind(label: unknown): boolean {
+  return typeof label === 'string' && OTHER_KIND.test(label);
 }

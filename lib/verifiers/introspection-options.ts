@@ -23,6 +23,8 @@ export interface IntrospectionVerifierOptions extends RemoteOptions {
   authMethod?: 'client_secret_basic' | 'client_secret_post' | undefined;
   /** The `aud` that a reply must hold (any of a list). Default: not checked. */
   audience?: string | readonly string[] | false | undefined;
+  /** The member of a reply that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
+  subjectClaim?: string | undefined;
   /** How long to reuse an active reply, and so how late a revocation may be seen. Default: 0. */
   cacheTtlMs?: number | undefined;
   /** Accepts replies without `token_type`. Only for a server that marks refresh tokens another way. Default: `false`. */
@@ -78,6 +80,7 @@ const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, 
     authMethod: oneOf(['client_secret_basic', 'client_secret_post', 'private_key_jwt']),
     ...KEY_OPTIONS,
     audience: AUDIENCE_OPTION,
+    subjectClaim: option.text,
     cacheTtlMs: option.amount,
     allowMissingTokenType: option.flag,
     maxConcurrent: option.limit,

@@ -9,6 +9,7 @@ import { toList } from '../support/options';
 import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
+import { readSubjectClaim } from './claim-options';
 import { fetchJson } from './fetch-json';
 import { compileIntrospection } from './introspection-options';
 import { DEFAULT_TIMEOUT_MS, type IssuerReply, showUrl, unusableReply } from './remote';
@@ -40,7 +41,7 @@ export function createIntrospector(
   checkTokenKind: (reply: JsonObject) => void,
 ): TokenVerifier {
   const { options: settings, endpoint, formFor, credentialsHint } = compileIntrospection(options);
-  const { issuer, audience, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
+  const { issuer, audience, subjectClaim, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
   const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
   const cache = new TokenCache<{ payloadJson: string; requestedAt: number }>(DEFAULT_CACHE_SIZE);
@@ -73,6 +74,7 @@ export function createIntrospector(
     checkAudience(reply, audiences);
     if (exp !== undefined) checkExpiry(exp, 0);
     checkNotBefore(nbf, NBF_TOLERANCE_SECONDS);
+    if (subjectClaim !== undefined) reply.sub = readSubjectClaim(reply, subjectClaim);
 
     const payloadJson = JSON.stringify(reply);
     if (cacheTtlMs > 0) {

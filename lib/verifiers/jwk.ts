@@ -100,7 +100,8 @@ function partitionKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
 /** Whether a key may verify a token's issuer. Entra ID's `{tenantid}` stands for the token's own tenant. */
 export function isForIssuer({ issuer }: VerificationKey, { iss, tid }: JsonObject): boolean {
   if (issuer === undefined) return true;
-  const name = issuerName(String(iss));
+  if (typeof iss !== 'string') return false;
+  const name = issuerName(iss);
   const parts = issuerName(issuer).split(/\{tenantid\}/i);
   const tenant = typeof tid === 'string' ? tid : /^[^/.]*/.exec(name.slice(parts[0]?.length))?.[0];
   return parts.join(tenant) === name;

@@ -5,6 +5,7 @@ import type { Algorithm } from '../jose/keys';
 import { InvalidTokenError } from '../support/errors';
 import { anyOf, quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
+import { checkClaimRules } from './claim-options';
 import { isForIssuer, type Keys, type VerificationKey } from './jwk';
 import { type IssuerEntry, mediaType } from './jwt-options';
 import {
@@ -39,7 +40,7 @@ export interface Acceptance {
   readonly keysVersion: number;
 }
 
-/** Checks the header, the signature, the audience and the lifetime, in that order. It rejects at the first that fails. */
+/** Checks the header, the signature, the audience, the other claims and the lifetime, in that order. It rejects at the first that fails. */
 export async function verifyWithEntry(token: string, jws: Jws, attempt: Attempt): Promise<Acceptance> {
   const { payload } = jws;
   const { entry } = attempt;
@@ -67,6 +68,9 @@ export async function verifyWithEntry(token: string, jws: Jws, attempt: Attempt)
   attempt.checksPassed += 1;
 
   checkAudience(payload, entry.audiences);
+  attempt.checksPassed += 1;
+
+  checkClaimRules(payload, entry.claimRules);
   attempt.checksPassed += 1;
 
   checkLifetime(payload, entry);

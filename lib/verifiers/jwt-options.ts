@@ -1,10 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
-import { listOf, option, wholeNumber } from '../support/option-rules';
+import { listOf, option, textsOrFalse, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/types';
+import { CLAIM_OPTIONS, type ClaimRules, compileClaimRules } from './claim-options';
 import type { KeySet } from './key-set';
-import { KEY_SOURCE_OPTIONS, keySetOf, type KeySourceOptions, warnAboutKeySource } from './key-source';
+import {
+  checkHasKeySource,
+  KEY_SOURCE_OPTIONS,
+  keySetOf,
+  type KeySourceOptions,
+  warnAboutKeySource,
+} from './key-source';
 import { DEFAULT_CACHE_SIZE } from './token-cache';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -22,17 +29,35 @@ export interface JwtVerifierOptions extends KeySourceOptions {
   clockToleranceSeconds?: number | undefined;
   /** How many verified tokens to keep; 0 is off. Default: 10000. */
   cacheSize?: number | undefined;
+  /** The claim that holds the user's id, which is returned as `sub`. It is a name, not a path. Default: `sub` is left as it is. */
+  subjectClaim?: string | undefined;
+  /**
+   * The scopes of a token that has neither `scope` nor `scp`. This makes an access token of every such token with a valid signature,
+   * unless a claim such as `type` labels it as something else. Default: such a token is refused.
+   */
+  defaultScopes?: readonly string[] | undefined;
+  /** Claims that a token must have, such as `{ type: 'access' }`, compared strictly. A list gives the values that are allowed. */
+  expectedClaims?:
+    Readonly<Record<string, string | number | boolean | readonly (string | number | boolean)[]>> | undefined;
+}
+
+/** Options of `createJwtVerifier` for an app that signs its own tokens, which may have no `iss`. */
+export interface OwnTokenVerifierOptions extends Omit<JwtVerifierOptions, 'issuer'> {
+  /** The `iss` to accept, or `false` to accept only tokens that have none. `false` needs a key source, such as `secret`. */
+  issuer: string | readonly string[] | false;
 }
 
 /** One entry of the options, validated and compiled. */
 export interface IssuerEntry {
-  readonly names: readonly string[];
+  /** The values of `iss` to accept. With `issuer: false`, the only one is `undefined`. */
+  readonly names: readonly (string | undefined)[];
   readonly audiences: readonly string[] | undefined;
   readonly algorithms: readonly Algorithm[];
   /** The header `typ`s to accept, as `mediaType` spells them, if the option is given. */
   readonly types: readonly string[] | undefined;
   readonly toleranceSeconds: number;
   readonly cacheSize: number;
+  readonly claimRules: ClaimRules;
   /** The option that the keys come from, to tell two entries of one issuer apart. */
   readonly keySource: unknown;
   readonly keySet: KeySet;
@@ -44,16 +69,17 @@ const FACTORY_NAME = 'createJwtVerifier';
 const ALGORITHMS = [...ASYMMETRIC_ALGORITHMS, ...HMAC_ALGORITHMS];
 
 const RULES = {
-  issuer: option.texts,
+  issuer: textsOrFalse('for tokens that have no issuer'),
   audience: AUDIENCE_OPTION,
   algorithms: listOf(ALGORITHMS),
   typ: option.texts,
   clockToleranceSeconds: option.amount,
   cacheSize: wholeNumber(0, 1e7),
+  ...CLAIM_OPTIONS,
   ...KEY_SOURCE_OPTIONS,
 };
 
-const checkOptions = optionChecker<JwtVerifierOptions>(FACTORY_NAME, RULES, ['issuer', 'audience']);
+const checkOptions = optionChecker<OwnTokenVerifierOptions>(FACTORY_NAME, RULES, ['issuer', 'audience']);
 
 /** Validates one entry or a list of them, and groups the entries by issuer. */
 export function compileIssuers(
@@ -66,7 +92,8 @@ export function compileIssuers(
     for (const name of new Set(entry.names)) {
       const earlier = entriesByIssuer.get(name);
       if (earlier?.some(({ keySource }) => isDeepStrictEqual(keySource, entry.keySource))) {
-        throw optionError(FACTORY_NAME, 'issuer', `names "${name}" twice with the same key source`);
+        const shown = name === undefined ? 'is false' : `names "${name}"`;
+        throw optionError(FACTORY_NAME, 'issuer', `${shown} twice with the same key source`);
       }
       entriesByIssuer.set(name, earlier ? [...earlier, entry] : [entry]);
     }
@@ -81,6 +108,7 @@ export function mediaType(typ: string): string {
 
 function compileEntry(input: unknown): IssuerEntry {
   const options = checkOptions(input);
+  if (options.issuer === false) checkHasKeySource(input as JsonObject, options);
   const hint = warnAboutKeySource(input as JsonObject, options);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
   const algorithms = [...(options.algorithms ?? family)];
@@ -91,14 +119,15 @@ function compileEntry(input: unknown): IssuerEntry {
       `takes only the HS family with "secret", and never without it${hint}`,
     );
   }
-  const names = toList(options.issuer);
+  const names = options.issuer === false ? [] : toList(options.issuer);
   return {
-    names,
+    names: options.issuer === false ? [undefined] : names,
     audiences: options.audience === false ? undefined : toList(options.audience),
     algorithms,
     types: options.typ === undefined ? undefined : toList(options.typ).map(mediaType),
     toleranceSeconds: options.clockToleranceSeconds ?? 5,
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
+    claimRules: compileClaimRules(options),
     keySource: options.jwksUri ?? options.jwks ?? options.publicKey ?? options.secret ?? names,
     keySet: keySetOf(options, { names, algorithms, hint }),
     hint,

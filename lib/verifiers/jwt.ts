@@ -3,12 +3,30 @@ import { setBrand } from '../support/brands';
 import { InvalidTokenError } from '../support/errors';
 import { loadJsonwebtoken } from '../support/packages';
 import type { JsonObject } from '../support/types';
+import { applyClaimRules } from './claim-options';
 import { checkLifetime, verifyWithEntry } from './jwt-entry';
-import { compileIssuers, type JwtVerifierOptions } from './jwt-options';
+import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './jwt-options';
 import { verifyWithAnyEntry } from './jwt-rotation';
 import { TokenCache } from './token-cache';
 import { checkTokenSize, type TokenVerifier, wrongIssuer } from './token-checks';
 
+/**
+ * Makes a `verifyToken` for the JWTs that an app signs itself, which may have no `iss`, `aud` or `scope`.
+ *
+ * @example
+ * ```ts
+ * const verifyToken = createJwtVerifier({
+ *   secret: process.env.JWT_SECRET,
+ *   issuer: false,
+ *   audience: false,
+ *   subjectClaim: 'id',
+ *   defaultScopes: ['openid', 'profile', 'email'],
+ * });
+ * ```
+ */
+export function createJwtVerifier(
+  options: OwnTokenVerifierOptions | readonly OwnTokenVerifierOptions[],
+): TokenVerifier;
 /**
  * Makes a `verifyToken` for JWT access tokens. It checks the signature, `iss`, `aud`, `exp` and `nbf`. Creating it does no I/O.
  * Pass a list for several issuers. To rotate a secret or a key, list its issuer twice: once with the old, and once with the new.
@@ -18,12 +36,12 @@ import { checkTokenSize, type TokenVerifier, wrongIssuer } from './token-checks'
  * const verifyToken = createJwtVerifier({ issuer: 'https://login.example.com', audience: 'my-api' });
  * ```
  */
-export function createJwtVerifier(
-  options: JwtVerifierOptions | readonly JwtVerifierOptions[],
-): TokenVerifier {
+// eslint-disable-next-line @typescript-eslint/unified-signatures -- `Parameters<typeof createJwtVerifier>` reads the last signature, and must not get wider
+export function createJwtVerifier(options: JwtVerifierOptions | readonly JwtVerifierOptions[]): TokenVerifier;
+export function createJwtVerifier(options: unknown): TokenVerifier {
   const entriesByIssuer = compileIssuers(options);
   loadJsonwebtoken();
-  const names = [...entriesByIssuer.keys()] as string[];
+  const names = [...entriesByIssuer.keys()] as (string | undefined)[];
   const cacheSize = [...entriesByIssuer.values()]
     .flat()
     .reduce((most, entry) => Math.max(most, entry.cacheSize), 0);
@@ -40,7 +58,7 @@ export function createJwtVerifier(
     if (!entry) return undefined;
     try {
       checkLifetime(payload, entry);
-      return payload;
+      return applyClaimRules(payload, entry.claimRules);
     } catch (error) {
       if (entries.length === 1) throw error;
       // Another entry may have the same key and a wider tolerance.
@@ -66,7 +84,7 @@ export function createJwtVerifier(
       ? verifyWithEntry(token, jws, { entry: entries[0], checksPassed: 0 })
       : verifyWithAnyEntry(token, jws, entries));
     if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
-    return payload;
+    return applyClaimRules(payload, entry.claimRules);
   };
   return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
 }

@@ -49,6 +49,23 @@ export const KEY_SOURCE_OPTIONS = {
   ...REMOTE_OPTIONS,
 };
 
+/** Without an issuer there is no discovery, so the keys have to be given. */
+export function checkHasKeySource(input: JsonObject, options: KeySourceOptions): void {
+  if (KEY_SOURCES.some((name) => name in options)) return;
+  const unset = KEY_SOURCES.findLast((name) => name in input);
+  throw unset
+    ? optionError(
+        FACTORY_NAME,
+        unset,
+        `is undefined, so its variable may be unset. It takes ${KEY_SOURCE_OPTIONS[unset].takes}`,
+      )
+    : optionError(
+        FACTORY_NAME,
+        'secret',
+        'is required with issuer: false, unless publicKey, jwks or jwksUri is given',
+      );
+}
+
 /**
  * Warns about a likely mistake in the key source, and returns a hint for the reasons that it would cause, or `''`.
  * The usual one is an unset environment variable, which silently switches to discovery.

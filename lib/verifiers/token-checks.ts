@@ -1,7 +1,7 @@
 import { hintAboutMilliseconds } from '../advice/lifetime';
-import { hintAboutIdToken, hintAboutTrailingSlash } from '../advice/verifiers';
+import { hintAboutIdToken, hintAboutIssuer } from '../advice/verifiers';
 import { InvalidTokenError } from '../support/errors';
-import { option, type OptionRule } from '../support/option-rules';
+import { textsOrFalse } from '../support/option-rules';
 import { anyOf, quote } from '../support/quote';
 import type { JsonObject } from '../support/types';
 
@@ -15,10 +15,7 @@ export interface TokenPayload {
 export type TokenVerifier = (token: string, context?: unknown) => Promise<TokenPayload>;
 
 /** The rule of a verifier's `audience`. */
-export const AUDIENCE_OPTION: OptionRule = {
-  takes: 'a non-empty string, a list of them, or false for tokens that have no audience',
-  accepts: (value) => value === false || option.texts.accepts(value),
-};
+export const AUDIENCE_OPTION = textsOrFalse('for tokens that have no audience');
 
 /** The router's own clock tolerance for `exp` and `nbf`. It is wide so that a verifier's tolerance is the one that applies. */
 export const ROUTER_TOLERANCE_SECONDS = 300;
@@ -42,9 +39,10 @@ export function checkTokenSize(token: unknown): void {
 }
 
 /** The refusal of a token from another issuer. */
-export function wrongIssuer(iss: unknown, expected: readonly string[]): InvalidTokenError {
+export function wrongIssuer(iss: unknown, expected: readonly (string | undefined)[]): InvalidTokenError {
+  const names = expected.map((name) => (name === undefined ? 'none (issuer: false)' : quote(name)));
   return new InvalidTokenError(
-    `issuer is ${quote(iss)}, expected ${anyOf(expected)}${hintAboutTrailingSlash(iss, expected)}`,
+    `issuer is ${quote(iss)}, expected ${names.join(' or ')}${hintAboutIssuer(iss, expected)}`,
   );
 }
 

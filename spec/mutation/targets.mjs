@@ -29,6 +29,7 @@ export const SPECS_BY_FILE = {
     'verifiers/rotation',
     'verifiers/reasons',
     'verifiers/token-cache',
+    'verifiers/own-tokens',
     'userinfo/overload',
   ],
   'verifiers/jwt-entry': [
@@ -40,6 +41,8 @@ export const SPECS_BY_FILE = {
     'userinfo/token-kind',
     'userinfo/lifetime',
   ],
+  'verifiers/claim-options': ['verifiers/own-tokens'],
+  'jose/kind-claims': ['userinfo/token-kind', 'verifiers/own-tokens', 'userinfo/own-verifier'],
   'verifiers/jwt-rotation': ['verifiers/rotation'],
   'jose/jws': ['verifiers/jwt', 'verifiers/reasons', 'binding/dpop', 'verifiers/rotation'],
   'verifiers/jwk': ['verifiers/jwk', 'verifiers/jwt', 'verifiers/reasons'],
