@@ -19,6 +19,24 @@ export interface FetchedKeys {
   readonly requestedAt: number;
 }
 
+/** The times that govern a {@link RemoteKeySet}. */
+interface KeySetTimes {
+  readonly maxAgeMs: number;
+  readonly cooldownMs: number;
+  readonly maxStaleMs: number;
+  /** The limit on one call to the issuer. */
+  readonly timeoutMs: number;
+}
+
+/**
+ * What the age of the keys allows:
+ * - `fresh`: they are used as they are.
+ * - `due`: they are used, and refreshed in the background.
+ * - `stale`: they are past their maximum age, and are used only while the issuer is down.
+ * - `expired`: they are too old to use at all, or none were ever fetched.
+ */
+type KeyState = 'fresh' | 'due' | 'stale' | 'expired';
+
 /** A refresh starts in the background at this share of the maximum age, so that steady traffic never waits for one. */
 const REFRESH_AT_AGE_RATIO = 0.9;
 
@@ -30,40 +48,33 @@ export function fixedKeySet(keys: Keys): KeySet {
 
 /** A key set that is fetched on demand, one fetch at a time. It sets no timer: requests drive it. */
 export class RemoteKeySet implements KeySet {
-  private keys: Keys | undefined;
-  private fetchedAt = -Infinity;
-  /** The latest fetch, whether it is running, has succeeded or has failed. */
-  private latest: Promise<Keys> | undefined;
-  private isRunning = false;
+  private lastGood: FetchedKeys | undefined;
   /** When the latest fetch to end failed, if it did. */
   private failedAt: number | undefined;
+  /** The latest fetch, whether it is running, has succeeded or has failed. */
+  private latestFetch: Promise<Keys> | undefined;
+  private isFetching = false;
 
   constructor(
     private readonly fetchKeys: () => Promise<FetchedKeys>,
-    private readonly maxAgeMs: number,
-    private readonly cooldownMs: number,
-    private readonly maxStaleMs: number,
+    private readonly times: KeySetTimes,
   ) {}
 
   cached(): Keys | undefined {
-    if (!this.isRefreshDue()) return this.keys;
-    // Keys that are past their maximum age are used without waiting only after a due refresh has failed.
-    const isIssuerDown =
-      this.failedAt !== undefined && this.failedAt - this.fetchedAt >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
-    const usable =
-      distanceFromNow(this.fetchedAt) < this.maxAgeMs || isIssuerDown ? this.lastGoodKeys() : undefined;
-    // A failure stays in `latest`, and is reported to the first request that these keys cannot serve.
-    if (usable) this.startOrJoinFetch().catch(() => undefined);
-    return usable;
+    const state = this.state();
+    if (state === 'expired' || (state === 'stale' && !this.isIssuerDown())) return undefined;
+    // A failure stays in `latestFetch`, and is reported to the first request that these keys cannot serve.
+    if (state !== 'fresh') this.startOrJoinFetch().catch(() => undefined);
+    return this.lastGood?.keys;
   }
 
   async refetch(): Promise<Keys> {
-    if (!this.isRunning) return this.startOrJoinFetch();
+    if (!this.isFetching) return this.startOrJoinFetch();
     // A fetch that is already running may have started before a long pause of the process. Its outcome is then out of date.
     const joinedAt = Date.now();
     try {
       const keys = await this.startOrJoinFetch();
-      if (joinedAt - this.fetchedAt <= Math.min(this.cooldownMs, this.maxAgeMs)) return keys;
+      if (joinedAt - this.fetchedAt() <= Math.min(this.times.cooldownMs, this.times.maxAgeMs)) return keys;
     } catch (error) {
       if (!(error instanceof PausedError)) throw error;
     }
@@ -74,42 +85,59 @@ export class RemoteKeySet implements KeySet {
     try {
       return await this.refetch();
     } catch (error) {
-      const stale = this.lastGoodKeys();
-      if (!stale) throw error;
-      return stale;
+      if (!this.lastGood || this.state() === 'expired') throw error;
+      return this.lastGood.keys;
     }
+  }
+
+  private fetchedAt(): number {
+    return this.lastGood?.requestedAt ?? -Infinity;
+  }
+
+  private state(): KeyState {
+    const { maxAgeMs, maxStaleMs } = this.times;
+    const age = distanceFromNow(this.fetchedAt());
+    if (age < maxAgeMs * REFRESH_AT_AGE_RATIO) return 'fresh';
+    if (age < maxAgeMs) return 'due';
+    return age < maxAgeMs + maxStaleMs ? 'stale' : 'expired';
+  }
+
+  /**
+   * A failure shows an outage only while it is recent, because the issuer may have recovered and withdrawn a key since.
+   * Under steady traffic the next fetch fails within a cooldown and a timeout. Twice that keeps such traffic from waiting.
+   */
+  private isIssuerDown(): boolean {
+    const { cooldownMs, timeoutMs } = this.times;
+    return this.failedAt !== undefined && distanceFromNow(this.failedAt) < 2 * (cooldownMs + timeoutMs);
+  }
+
+  /** The cooldown follows every fetch, but it never delays the first refresh of keys that have aged. */
+  private isCoolingDown(): boolean {
+    if (this.failedAt === undefined && this.state() !== 'fresh') return false;
+    return distanceFromNow(this.failedAt ?? this.fetchedAt()) < this.times.cooldownMs;
   }
 
   /** During the cooldown, this returns the latest fetch's outcome again. */
   private startOrJoinFetch(): Promise<Keys> {
-    const hasCooledDown = distanceFromNow(this.failedAt ?? this.fetchedAt) >= this.cooldownMs;
-    const mayFetch = hasCooledDown || (this.failedAt === undefined && this.isRefreshDue());
-    if (!this.latest || (mayFetch && !this.isRunning)) this.latest = this.runFetch();
-    return this.latest;
-  }
-
-  private isRefreshDue(): boolean {
-    return distanceFromNow(this.fetchedAt) >= this.maxAgeMs * REFRESH_AT_AGE_RATIO;
-  }
-
-  private lastGoodKeys(): Keys | undefined {
-    return distanceFromNow(this.fetchedAt) < this.maxAgeMs + this.maxStaleMs ? this.keys : undefined;
+    if (!this.latestFetch || (!this.isFetching && !this.isCoolingDown())) this.latestFetch = this.runFetch();
+    return this.latestFetch;
   }
 
   private async runFetch(): Promise<Keys> {
-    this.isRunning = true;
+    this.isFetching = true;
     try {
-      const { keys: fresh, requestedAt } = await this.fetchKeys();
-      if (!this.keys || !areSameKeys(this.keys, fresh)) this.keys = fresh;
-      this.fetchedAt = requestedAt;
+      const { keys: fetched, requestedAt } = await this.fetchKeys();
+      // Keys that have not changed keep their version, so the tokens that they verified stay cached.
+      const keys = this.lastGood && areSameKeys(this.lastGood.keys, fetched) ? this.lastGood.keys : fetched;
+      this.lastGood = { keys, requestedAt };
       this.failedAt = undefined;
-      return this.keys;
+      return keys;
     } catch (error) {
       // Our own pause is no outage. If it counted as one, stale keys would be served while the issuer is healthy.
       if (!(error instanceof PausedError)) this.failedAt = Date.now();
       throw error;
     } finally {
-      this.isRunning = false;
+      this.isFetching = false;
     }
   }
 }

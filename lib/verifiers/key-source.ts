@@ -13,7 +13,13 @@ import { PausedError, TimeoutError } from './fetch-json';
 import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { type FetchedKeys, fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import { checkUrlOption, isAllowedUrl, REMOTE_OPTIONS, type RemoteOptions } from './remote';
+import {
+  checkUrlOption,
+  DEFAULT_TIMEOUT_MS,
+  isAllowedUrl,
+  REMOTE_OPTIONS,
+  type RemoteOptions,
+} from './remote';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
 export interface KeySourceOptions extends RemoteOptions {
@@ -96,8 +102,12 @@ export function keySetOf(
     throw optionError(FACTORY_NAME, second, `cannot be used with "${source}"; give one key source`);
 
   if (source === undefined || source === 'jwksUri') {
-    const { jwksMaxAgeMs = 600_000, jwksCooldownMs = 5000, jwksMaxStaleMs = 3_600_000 } = options;
-    return new RemoteKeySet(keyFetcher(options, names, hint), jwksMaxAgeMs, jwksCooldownMs, jwksMaxStaleMs);
+    return new RemoteKeySet(keyFetcher(options, names, hint), {
+      maxAgeMs: options.jwksMaxAgeMs ?? 600_000,
+      cooldownMs: options.jwksCooldownMs ?? 5000,
+      maxStaleMs: options.jwksMaxStaleMs ?? 3_600_000,
+      timeoutMs: options.timeoutMs ?? DEFAULT_TIMEOUT_MS,
+    });
   }
 
   const keys = givenKeys(options);

@@ -133,6 +133,63 @@ it('does not take an early failure for an outage when the keys age', async () =>
   await expect(verify(token)).rejects.toThrow(InvalidTokenError);
 });
 
+describe('after one refresh has failed', () => {
+  async function setUpFailed() {
+    const context = await setUp();
+    await accepts(context.verify);
+    context.serve(json({}, 500));
+    context.advance(MAX_AGE * 0.95);
+    await accepts(context.verify);
+    // This waits for the refresh that the last request started.
+    await expect(context.verify(junk('junk'))).rejects.toThrow(UnavailableError);
+    return context;
+  }
+
+  it.each([0.5, 1, 10, 59.5])(
+    'refuses a withdrawn key %d minutes later, for cached and first-seen tokens',
+    async (minutes) => {
+      for (const sent of [token, await old.sign(lasting)]) {
+        const { verify, advance, serve } = await setUpFailed();
+        serve(keySet(next));
+        advance(minutes * 60_000);
+        await expect(verify(sent)).rejects.toThrow(InvalidTokenError);
+      }
+    },
+  );
+
+  it('falls back on the stale keys after a quiet time, once the next fetch has failed too', async () => {
+    const { verify, advance, hits } = await setUpFailed();
+    advance(MAX_STALE);
+    await accepts(verify);
+    expect(hits).toHaveLength(3);
+  });
+});
+
+it.each([
+  [{}, 19_999, 'served'],
+  [{}, 20_000, 'invalid_token'],
+  [{ jwksCooldownMs: 100, timeoutMs: 2000 }, 4199, 'served'],
+  [{ jwksCooldownMs: 100, timeoutMs: 2000 }, 4200, 'invalid_token'],
+])(
+  'with %o, a token of a withdrawn key that comes %i ms after a failure is %s',
+  async (options, ms, outcome) => {
+    const { verify, advance, serve } = await setUp(undefined, options);
+    await accepts(verify);
+    serve(json({}, 500));
+    advance(MAX_AGE);
+    await accepts(verify);
+    serve(keySet(next));
+    advance(ms);
+    expect(
+      await verify(token).then(
+        () => 'served',
+        ({ code }) => code,
+      ),
+    ).toBe(outcome);
+    await accepts(verify, await next.sign());
+  },
+);
+
 it('refreshes ahead of the maximum age without making anyone wait', async () => {
   const { verify, advance, hold } = await setUp();
   await accepts(verify);

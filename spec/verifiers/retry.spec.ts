@@ -206,6 +206,11 @@ describe('on a simulated clock, with a key refresh in flight', () => {
     await run(TIMEOUT);
     expect([await joined, calls.length]).toEqual([['temporarily_unavailable'], 2]);
     freeze(MAX_AGE);
+    const late = outcomes(oldToken);
+    await run(0);
+    await run(TIMEOUT);
+    expect([await late, calls.length]).toEqual([['served'], 3]);
+    freeze(TIMEOUT);
     expect(await outcomes(oldToken)).toEqual(['served']);
   });
 });
