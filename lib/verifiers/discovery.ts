@@ -3,8 +3,8 @@ import { UnavailableError } from '../support/errors';
 import { anyOf, quote } from '../support/quote';
 import { SingleFlight } from '../support/single-flight';
 import { isObject } from '../support/types';
-import { fetchJson } from './fetch-json';
-import { isAllowedUrl, type RemoteOptions, showUrl, unusableReply } from './remote';
+import type { IssuerClient } from './fetch-json';
+import { isAllowedUrl, showUrl, unusableReply } from './remote';
 
 /** The URL of an issuer's introspection endpoint. */
 export interface IntrospectionEndpoint {
@@ -19,7 +19,7 @@ const REDISCOVERY_COOLDOWN_MS = 5000;
  * Discovers the introspection endpoint when it is first needed.
  * After a failure it is discovered again in the background, while requests go on using the URL that is known.
  */
-export function discoverEndpoint(issuer: string, options: RemoteOptions): IntrospectionEndpoint {
+export function discoverEndpoint(issuer: string, client: IssuerClient): IntrospectionEndpoint {
   const discoveries = new SingleFlight<string>(Infinity);
   let url: string | undefined;
   let invalidatedAt = -Infinity;
@@ -27,7 +27,7 @@ export function discoverEndpoint(issuer: string, options: RemoteOptions): Intros
   const refresh = (): Promise<string> =>
     discoveries.run(
       issuer,
-      async () => (url = await discover(issuer, [issuer], 'introspection_endpoint', options)),
+      async () => (url = await discover(issuer, [issuer], 'introspection_endpoint', client)),
     );
 
   return {
@@ -49,7 +49,7 @@ export async function discover(
   issuerUrl: string,
   names: readonly string[],
   member: 'jwks_uri' | 'introspection_endpoint',
-  options: RemoteOptions,
+  client: IssuerClient,
 ): Promise<string> {
   const { origin, pathname } = new URL(issuerUrl);
   const path = pathname.replace(/\/$/, '');
@@ -60,7 +60,7 @@ export async function discover(
 
   const problems: string[] = [];
   for (const location of locations) {
-    const reply = await fetchJson(location, options);
+    const reply = await client.fetchJson(location);
     if (reply.status !== 200 || !isObject(reply.json) || typeof reply.json.issuer !== 'string') {
       problems.push(unusableReply(location, reply, 'issuer metadata').message);
       continue;
@@ -72,7 +72,8 @@ export async function discover(
       );
     }
     if (typeof url !== 'string') problems.push(`${showUrl(location)} names no ${member}`);
-    else if (!isAllowedUrl(url, options)) problems.push(`${member} is not an https URL without credentials`);
+    else if (!isAllowedUrl(url, client.options))
+      problems.push(`${member} is not an https URL without credentials`);
     else return url;
   }
   throw new UnavailableError(`discovery failed: ${problems.join('; ')}`);

@@ -1,7 +1,8 @@
 import { TextDecoder } from 'node:util';
+import { errorCodeOf } from '../support/causes';
 import { UnavailableError } from '../support/errors';
 import { quote } from '../support/quote';
-import { isObject } from '../support/types';
+import { preferHttp1 } from './http1';
 import { watchForPause } from './pause';
 import { DEFAULT_TIMEOUT_MS, type IssuerReply, type RemoteOptions, showUrl } from './remote';
 
@@ -20,46 +21,75 @@ export class PausedError extends UnavailableError {}
 /** The connection was closed before any reply. That is usual for a kept-alive connection which the server has timed out. */
 class ConnectionClosedError extends UnavailableError {}
 
-const CONNECTION_CLOSED_CODES: readonly unknown[] = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'];
+const CONNECTION_CLOSED_CODES: readonly unknown[] = [
+  ...['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'],
+  // An injected `fetch` may speak HTTP/2, where a server sends GOAWAY or refuses a stream.
+  ...[
+    'UND_ERR_INFO',
+    'ERR_HTTP2_GOAWAY_SESSION',
+    'ERR_HTTP2_INVALID_SESSION',
+    'ERR_HTTP2_SESSION_ERROR',
+    'ERR_HTTP2_STREAM_ERROR',
+  ],
+];
+
 const MAX_REPLY_BYTES = 1024 * 1024;
+const MAX_RETRY_BUDGET = 64;
 
-/** Bounds the tries of one call while it keeps being given dead connections from the pool. */
-const MAX_TRIES = 20;
+/** Makes one verifier's calls to its issuer. */
+export class IssuerClient {
+  /**
+   * How many retries may be made, beyond the first of each call. Each reply earns one, because it leaves a connection in the pool
+   * that may be dead when it is next used. A broken issuer gives no replies, so it soon gets only two tries a call.
+   */
+  private retryBudget = 0;
 
-/**
- * Calls an issuer, with a limit on time and size. It rejects with `UnavailableError` only.
- * A failure that says nothing about the issuer is retried once. `makePost` runs for each try, so each has a new client assertion.
- */
-export async function fetchJson(
-  url: string,
-  options: RemoteOptions,
-  makePost?: () => FormPost,
-): Promise<IssuerReply> {
-  for (let tries = 1; ; tries += 1) {
+  constructor(readonly options: RemoteOptions) {}
+
+  /**
+   * Calls the issuer, with a limit on time and size. It rejects with `UnavailableError` only.
+   * `makePost` runs for each try, so each has a new client assertion.
+   */
+  async fetchJson(url: string, makePost?: () => FormPost): Promise<IssuerReply> {
+    const call = (): Promise<IssuerReply> =>
+      withinTimeout(url, this.options, (signal) => this.sendWithRetries(url, makePost, signal));
     try {
-      return await fetchOnce(url, options, makePost?.());
+      return await call();
     } catch (error) {
-      const saysNothingAboutIssuer = error instanceof PausedError || error instanceof ConnectionClosedError;
-      // `fetch` cannot be asked for a new connection, so a retry that got another dead one from the pool does not count.
-      const isRetryUnused = tries === 1 || (wasConnectionReused(error) && tries < MAX_TRIES);
-      if (!saysNothingAboutIssuer || !isRetryUnused) throw error;
+      // The pause has used up the time limit, so the issuer gets a new one.
+      if (error instanceof PausedError) return call();
+      throw error;
+    }
+  }
+
+  /** Tries again when the connection is closed before any reply, which says nothing about the issuer. */
+  private async sendWithRetries(
+    url: string,
+    makePost: (() => FormPost) | undefined,
+    signal: AbortSignal,
+  ): Promise<IssuerReply> {
+    for (let retries = 0; ; retries += 1) {
+      const requestedAt = Date.now();
+      try {
+        const reply = await readReply(url, await send(url, this.options, makePost?.(), signal));
+        this.retryBudget = Math.min(this.retryBudget + 1, MAX_RETRY_BUDGET);
+        return { ...reply, requestedAt };
+      } catch (error) {
+        if (!(error instanceof ConnectionClosedError) || signal.aborted) throw error;
+        if (retries === 0) continue;
+        if (this.retryBudget === 0) throw error;
+        this.retryBudget -= 1;
+      }
     }
   }
 }
 
-/** Node's `fetch` says how much a closed socket had read. Anything at all is from an earlier reply. */
-function wasConnectionReused(error: unknown): boolean {
-  const { cause } = error as { cause?: { cause?: { socket?: { bytesRead?: number } } } };
-  return !!cause?.cause?.socket?.bytesRead;
-}
-
-async function fetchOnce(
+/** Runs a call under the time limit, and turns any failure into an `UnavailableError`. */
+async function withinTimeout(
   url: string,
-  options: RemoteOptions,
-  post: FormPost | undefined,
+  { timeoutMs = DEFAULT_TIMEOUT_MS }: RemoteOptions,
+  call: (signal: AbortSignal) => Promise<IssuerReply>,
 ): Promise<IssuerReply> {
-  const { timeoutMs = DEFAULT_TIMEOUT_MS } = options;
-  const requestedAt = Date.now();
   const abort = new AbortController();
   const pause = watchForPause(timeoutMs);
   let timer: NodeJS.Timeout | undefined;
@@ -71,8 +101,7 @@ async function fetchOnce(
   });
 
   try {
-    const reply = send(url, options, post, abort.signal).then((response) => readReply(url, response));
-    return { ...(await Promise.race([reply, timeout])), requestedAt };
+    return await Promise.race([call(abort.signal), timeout]);
   } catch (cause) {
     if (pause.hasHappened()) {
       throw new PausedError(`the call to ${showUrl(url)} failed after this process was paused`, { cause });
@@ -95,14 +124,15 @@ async function send(
   signal: AbortSignal,
 ): Promise<Response> {
   const { fetch: fetchUrl = fetch } = options;
+  const init = preferHttp1({
+    ...(post && { method: 'POST', body: post.body }),
+    headers: { accept: 'application/json, application/jwk-set+json', ...post?.headers },
+    // On Node 20 and 22, 'error' can stop obeying the signal mid-body.
+    redirect: 'manual',
+    signal,
+  });
   try {
-    return await fetchUrl(url, {
-      ...(post && { method: 'POST', body: post.body }),
-      headers: { accept: 'application/json, application/jwk-set+json', ...post?.headers },
-      // On Node 20 and 22, 'error' can stop obeying the signal mid-body.
-      redirect: 'manual',
-      signal,
-    });
+    return await fetchUrl(url, init);
   } catch (cause) {
     if (!CONNECTION_CLOSED_CODES.includes(errorCodeOf(cause))) throw cause;
     throw new ConnectionClosedError(connectionFailed(url, cause), { cause });
@@ -112,12 +142,6 @@ async function send(
 function connectionFailed(url: string, error: unknown): string {
   const code = errorCodeOf(error);
   return `the connection to ${showUrl(url)} failed${code ? ` (${quote(code)})` : ''}`;
-}
-
-/** Node's `fetch` puts the code on the error's cause, and other clients on the error itself. */
-function errorCodeOf(error: unknown): unknown {
-  if (!isObject(error)) return undefined;
-  return isObject(error.cause) ? error.cause.code : error.code;
 }
 
 async function readReply(url: string, response: Response): Promise<Omit<IssuerReply, 'requestedAt'>> {

@@ -5,7 +5,7 @@ import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
 import { isObject } from '../support/types';
 import { discoverEndpoint, type IntrospectionEndpoint } from './discovery';
-import type { FormPost } from './fetch-json';
+import { type FormPost, IssuerClient } from './fetch-json';
 import { checkUrlOption, REMOTE_OPTIONS, type RemoteOptions } from './remote';
 import { AUDIENCE_OPTION } from './token-checks';
 
@@ -49,6 +49,7 @@ type AnyOptions = IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions;
 /** The options, validated and compiled. */
 export interface Introspection {
   readonly options: AnyOptions;
+  readonly client: IssuerClient;
   readonly endpoint: IntrospectionEndpoint;
   /** Builds the POST that asks an endpoint about a token. */
   readonly formFor: (token: string, endpoint: string) => FormPost;
@@ -92,11 +93,13 @@ const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, 
 /** Checks the options, and decides how to find the endpoint and how to authenticate there. */
 export function compileIntrospection(input: unknown): Introspection {
   const options = checkOptions(input) as AnyOptions;
-  const client = options.authMethod === 'private_key_jwt' ? keyClient(options) : secretClient(options);
-  return { options, endpoint: endpointOf(options), ...client };
+  const client = new IssuerClient(options);
+  const authentication =
+    options.authMethod === 'private_key_jwt' ? keyAuthentication(options) : secretAuthentication(options);
+  return { options, client, endpoint: endpointOf(options, client), ...authentication };
 }
 
-function secretClient(
+function secretAuthentication(
   options: IntrospectionVerifierOptions,
 ): Pick<Introspection, 'formFor' | 'credentialsHint'> {
   const stray = Object.keys(KEY_OPTIONS).find((name) => name in options);
@@ -123,7 +126,7 @@ function secretClient(
   };
 }
 
-function keyClient(
+function keyAuthentication(
   options: PrivateKeyIntrospectionOptions,
 ): Pick<Introspection, 'formFor' | 'credentialsHint'> {
   const { clientId, issuer } = options;
@@ -161,7 +164,7 @@ function formPost(token: string, fields: Record<string, string>, headers?: Recor
   };
 }
 
-function endpointOf(options: AnyOptions): IntrospectionEndpoint {
+function endpointOf(options: AnyOptions, client: IssuerClient): IntrospectionEndpoint {
   const { endpoint, issuer } = options;
   if (endpoint !== undefined) {
     checkUrlOption(FACTORY_NAME, 'endpoint', endpoint, options);
@@ -170,5 +173,5 @@ function endpointOf(options: AnyOptions): IntrospectionEndpoint {
   if (issuer === undefined)
     throw optionError(FACTORY_NAME, 'endpoint', 'or "issuer" is required, and takes a URL');
   checkUrlOption(FACTORY_NAME, 'issuer', issuer, options, ', unless endpoint is given');
-  return discoverEndpoint(issuer, options);
+  return discoverEndpoint(issuer, client);
 }

@@ -10,7 +10,6 @@ import { loadFetch } from '../support/packages';
 import { typeOf } from '../support/quote';
 import { isObject, type JsonObject } from '../support/types';
 import { readSubjectClaim } from './claim-options';
-import { fetchJson } from './fetch-json';
 import { compileIntrospection } from './introspection-options';
 import { DEFAULT_TIMEOUT_MS, type IssuerReply, showUrl, unusableReply } from './remote';
 import { DEFAULT_CACHE_SIZE, TokenCache } from './token-cache';
@@ -40,7 +39,7 @@ export function createIntrospector(
   options: unknown,
   checkTokenKind: (reply: JsonObject) => void,
 ): TokenVerifier {
-  const { options: settings, endpoint, formFor, credentialsHint } = compileIntrospection(options);
+  const { options: settings, client, endpoint, formFor, credentialsHint } = compileIntrospection(options);
   const { issuer, audience, subjectClaim, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
   const { maxConcurrent = 256, timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   const audiences = audience ? toList(audience) : undefined;
@@ -58,7 +57,7 @@ export function createIntrospector(
     const requestedAt = Date.now();
     let reply: JsonObject;
     try {
-      reply = activeReply(url, await fetchJson(url, settings, () => formFor(token, url)), credentialsHint);
+      reply = activeReply(url, await client.fetchJson(url, () => formFor(token, url)), credentialsHint);
     } catch (error) {
       if (error instanceof UnavailableError) endpoint.invalidate();
       throw error;

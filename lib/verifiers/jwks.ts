@@ -3,10 +3,10 @@ import { hintAboutSkippedKeys } from '../advice/verifiers';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/types';
-import { fetchJson } from './fetch-json';
+import type { IssuerClient } from './fetch-json';
 import { validateJwks } from './jwk';
 import type { FetchedKeys } from './key-set';
-import { type RemoteOptions, showUrl, unusableReply } from './remote';
+import { showUrl, unusableReply } from './remote';
 
 /** Whether a value is a JWK Set. */
 export function isJwks(value: unknown): value is { keys: unknown[] } {
@@ -14,8 +14,8 @@ export function isJwks(value: unknown): value is { keys: unknown[] } {
 }
 
 /** Fetches a JWK Set that has a usable key. */
-export async function fetchJwks(url: string, options: RemoteOptions): Promise<FetchedKeys> {
-  const reply = await fetchJson(url, options);
+export async function fetchJwks(url: string, client: IssuerClient): Promise<FetchedKeys> {
+  const reply = await client.fetchJson(url);
   if (reply.status !== 200 || !isJwks(reply.json)) throw unusableReply(url, reply, 'a key set');
 
   const imported = await importAll(reply.json.keys);

@@ -27,11 +27,14 @@ interface Header {
   readonly kid: string | undefined;
 }
 
+/** The checks, in the order in which they run. */
+export const CHECKS = ['header', 'key', 'signature', 'audience', 'claims', 'lifetime'] as const;
+
 /** One entry's attempt to verify a token. */
 export interface Attempt {
   readonly entry: IssuerEntry;
-  /** Counts up as the token gets further, which shows the entry that came closest to accepting it. */
-  checksPassed: number;
+  /** The latest check to have started, which shows the entry that came closest to accepting the token. */
+  check: (typeof CHECKS)[number];
 }
 
 /** The entry that accepted a token, and the version of the keys that verified it. */
@@ -40,41 +43,57 @@ export interface Acceptance {
   readonly keysVersion: number;
 }
 
-/** Checks the header, the signature, the audience, the other claims and the lifetime, in that order. It rejects at the first that fails. */
-export async function verifyWithEntry(token: string, jws: Jws, attempt: Attempt): Promise<Acceptance> {
+/** Runs all the checks, with the keys of `keySet`. It rejects at the first that fails. */
+export async function verifyWithEntry(
+  token: string,
+  jws: Jws,
+  attempt: Attempt,
+  keySet = attempt.entry.keySet,
+): Promise<Acceptance> {
   const { payload } = jws;
   const { entry } = attempt;
   const header = readHeader(jws, entry);
-  attempt.checksPassed += 1;
 
+  attempt.check = 'key';
   const isSignedBy = (keys: Keys): boolean =>
     candidates(keys, header, payload).some(({ key }) => hasValidSignature(token, header.alg, key));
-  let keys = entry.keySet.cached() ?? (await entry.keySet.load());
+  let keys = keySet.cached() ?? (await keySet.load());
   let isSigned = isSignedBy(keys);
   if (!isSigned) {
     // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
-    const fresh = await entry.keySet.refetch();
+    const fresh = await keySet.refetch();
     isSigned = fresh !== keys && isSignedBy(fresh);
     keys = fresh;
   }
   if (!isSigned && candidates(keys, header, payload).length === 0) {
     throw new InvalidTokenError(describeMissingKey(keys, header) + entry.hint);
   }
-  attempt.checksPassed += 1;
+
+  attempt.check = 'signature';
   if (!isSigned) {
     const skipped = keys.skipped.filter((key) => hasKid(key, header.kid));
     throw new InvalidTokenError(`the signature is not valid${hintAboutSkippedKeys(skipped)}${entry.hint}`);
   }
-  attempt.checksPassed += 1;
 
-  checkAudience(payload, entry.audiences);
-  attempt.checksPassed += 1;
-
-  checkClaimRules(payload, entry.claimRules);
-  attempt.checksPassed += 1;
-
-  checkLifetime(payload, entry);
+  checkPayload(payload, attempt);
   return { entry, keysVersion: keys.version };
+}
+
+/** Runs the checks that need no key. If this throws, the entry cannot accept the token. If it does not, that proves nothing. */
+export function checkWithoutKeys(jws: Jws, attempt: Attempt): void {
+  readHeader(jws, attempt.entry);
+  // A copy, because `checkLifetime` may mark it.
+  checkPayload({ ...jws.payload }, attempt);
+}
+
+function checkPayload(payload: JsonObject, attempt: Attempt): void {
+  const { entry } = attempt;
+  attempt.check = 'audience';
+  checkAudience(payload, entry.audiences);
+  attempt.check = 'claims';
+  checkClaimRules(payload, entry.claimRules);
+  attempt.check = 'lifetime';
+  checkLifetime(payload, entry);
 }
 
 /** Checks `exp` and `nbf`. If only a tolerance wider than the router's lets the token pass, the payload is marked with it. */

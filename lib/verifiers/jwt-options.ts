@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
 import { listOf, option, textsOrFalse, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
@@ -91,7 +91,7 @@ export function compileIssuers(
   for (const entry of list.map(compileEntry)) {
     for (const name of new Set(entry.names)) {
       const earlier = entriesByIssuer.get(name);
-      if (earlier?.some(({ keySource }) => isDeepStrictEqual(keySource, entry.keySource))) {
+      if (earlier?.some(({ keySource }) => isSameKeySource(keySource, entry.keySource))) {
         const shown = name === undefined ? 'is false' : `names "${name}"`;
         throw optionError(FACTORY_NAME, 'issuer', `${shown} twice with the same key source`);
       }
@@ -99,6 +99,13 @@ export function compileIssuers(
     }
   }
   return entriesByIssuer;
+}
+
+/** On Node 20.10, `isDeepStrictEqual` takes any two `KeyObject`s of one type for equal. */
+function isSameKeySource(first: unknown, second: unknown): boolean {
+  if (!types.isKeyObject(first) || !types.isKeyObject(second)) return isDeepStrictEqual(first, second);
+  // Comparing keys of two kinds leaves an error in OpenSSL's queue, which fails a later call.
+  return first.asymmetricKeyType === second.asymmetricKeyType && first.equals(second);
 }
 
 /** A `typ` without the differences of spelling that RFC 7515 4.1.9 allows. */

@@ -1,7 +1,7 @@
 // An issuer may be listed more than once, with a different key source each time, so that its key can be rotated.
 import type { Jws } from '../jose/jws';
 import { InvalidTokenError } from '../support/errors';
-import { type Acceptance, type Attempt, verifyWithEntry } from './jwt-entry';
+import { type Acceptance, type Attempt, CHECKS, checkWithoutKeys, verifyWithEntry } from './jwt-entry';
 import type { IssuerEntry } from './jwt-options';
 import { fixedKeySet } from './key-set';
 
@@ -15,23 +15,36 @@ export async function verifyWithAnyEntry(
   for (const entry of entries) {
     const keys = entry.keySet.cached();
     if (!keys) continue;
-    const attempt = { entry: { ...entry, keySet: fixedKeySet(keys) }, checksPassed: 0 };
-    const acceptance = await verifyWithEntry(token, jws, attempt).catch(() => undefined);
+    const attempt: Attempt = { entry, check: 'header' };
+    const acceptance = await verifyWithEntry(token, jws, attempt, fixedKeySet(keys)).catch(() => undefined);
     if (acceptance) return acceptance;
   }
 
   // All at once, so that a key server which is down does not delay a token that another entry accepts.
-  const attempts = entries.map((entry) => ({ entry, checksPassed: 0 }));
+  const attempts = entries.map((entry): Attempt => ({ entry, check: 'header' }));
   try {
-    return await Promise.any(attempts.map((attempt) => verifyWithEntry(token, jws, attempt)));
+    return await Promise.any(attempts.map((attempt) => verifyUnlessRuledOut(token, jws, attempt)));
   } catch (error) {
     throw chooseError(attempts, (error as AggregateError).errors);
   }
 }
 
-/** An entry that could not check the token might have accepted it, so its error wins. Next is the entry that came closest. */
+/** An entry that would refuse the token whatever its keys are fetches none, so its key server can cause no wait and no 503. */
+async function verifyUnlessRuledOut(token: string, jws: Jws, attempt: Attempt): Promise<Acceptance> {
+  try {
+    checkWithoutKeys(jws, attempt);
+  } catch (refusal) {
+    // Cached keys give a better reason, since they show whether the token is this entry's at all.
+    const keys = attempt.entry.keySet.cached();
+    if (!keys) throw refusal;
+    return verifyWithEntry(token, jws, attempt, fixedKeySet(keys));
+  }
+  return verifyWithEntry(token, jws, attempt);
+}
+
+/** An entry that could not get its keys might have accepted the token, so its error wins. Next is the entry that came closest. */
 function chooseError(attempts: readonly Attempt[], errors: readonly unknown[]): unknown {
-  const progress = attempts.map(({ checksPassed }) => checksPassed);
+  const progress = attempts.map(({ check }) => CHECKS.indexOf(check));
   return (
     errors.find((error) => !(error instanceof InvalidTokenError)) ??
     errors[progress.indexOf(Math.max(...progress))]

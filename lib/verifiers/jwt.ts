@@ -81,7 +81,7 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     if (!entries) throw wrongIssuer(payload.iss, names);
 
     const { entry, keysVersion } = await (entries.length === 1
-      ? verifyWithEntry(token, jws, { entry: entries[0], checksPassed: 0 })
+      ? verifyWithEntry(token, jws, { entry: entries[0], check: 'header' })
       : verifyWithAnyEntry(token, jws, entries));
     if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
     return applyClaimRules(payload, entry.claimRules);

@@ -9,7 +9,7 @@ import { optionError } from '../support/options';
 import { loadFetch, preloadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { PausedError, TimeoutError } from './fetch-json';
+import { IssuerClient, PausedError, TimeoutError } from './fetch-json';
 import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { type FetchedKeys, fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
@@ -137,10 +137,11 @@ function keyFetcher(
 ): () => Promise<FetchedKeys> {
   loadFetch();
   preloadJwksRsa();
+  const client = new IssuerClient(options);
   const { jwksUri } = options;
   if (jwksUri !== undefined) {
     checkUrlOption(FACTORY_NAME, 'jwksUri', jwksUri, options);
-    return () => fetchJwks(jwksUri, options);
+    return () => fetchJwks(jwksUri, client);
   }
 
   const issuerUrl = names.find((name) => isAllowedUrl(name, options)) ?? '';
@@ -155,12 +156,12 @@ function keyFetcher(
   // Discovery runs at each fetch, since an issuer may rotate by moving its key set. The last URL found is the fallback.
   return async () => {
     try {
-      discovered = await discover(issuerUrl, names, 'jwks_uri', options);
+      discovered = await discover(issuerUrl, names, 'jwks_uri', client);
     } catch (error) {
       if (error instanceof UnavailableError) error.message += hint;
       if (discovered === undefined || error instanceof TimeoutError || error instanceof PausedError)
         throw error;
     }
-    return fetchJwks(discovered, options);
+    return fetchJwks(discovered, client);
   };
 }

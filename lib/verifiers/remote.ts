@@ -5,7 +5,7 @@ import { quote } from '../support/quote';
 
 /** How a verifier talks to its issuer. */
 export interface RemoteOptions {
-  /** The limit on one reply, body included. Default: 5000. */
+  /** The limit on one call, with its retries and the reply's body. Default: 5000. */
   timeoutMs?: number | undefined;
   /** Allows `http:` URLs that are not on loopback. Default: `false`. */
   allowInsecureHttp?: boolean | undefined;
@@ -30,7 +30,7 @@ export interface IssuerReply {
   readonly requestedAt: number;
 }
 
-/** The default limit on one reply. */
+/** The default limit on one call. */
 export const DEFAULT_TIMEOUT_MS = 5000;
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;

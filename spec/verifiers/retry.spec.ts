@@ -27,10 +27,15 @@ describe('an issuer that drops each kept-alive connection at its second request'
       used.has(req.socket) ? req.socket[drop]() : (used.add(req.socket), answer(req, res));
   }
 
-  it.each([1, 8])(
-    'has every token served, %i at a time, with a new assertion for each call',
-    async (clients) => {
-      const { url, hits } = await remoteServer({ '/': dropping(json(ACTIVE)) });
+  it.each(
+    [1, 8, 32].flatMap((clients) => [
+      [clients, 'destroy'],
+      [clients, 'resetAndDestroy'],
+    ]),
+  )(
+    'has every token served, %i at a time after %s, with a new assertion for each call',
+    async (clients, drop) => {
+      const { url, hits } = await remoteServer({ '/': dropping(json(ACTIVE), drop) });
       const { call, events } = await mount({ verifyToken: introspecting(url) });
       const sendTen = async (_, client) => {
         for (let count = 0; count < 10; count++) await call({ token: `${client}-${count}` });
@@ -57,6 +62,8 @@ describe('an issuer that drops each kept-alive connection at its second request'
 it.each([
   ...FAULTS.map(([name, fault]) => [name, 1, fault]),
   ['a dropped connection', 2, (req) => req.socket.destroy()],
+  ['a reset', 2, (req) => req.socket.resetAndDestroy()],
+  ['half of the headers', 2, (req) => req.socket.end('HTTP/1.1 200 OK\r\nContent-Ty')],
 ])('after %s makes %i calls in all', async (_, calls, fault) => {
   const { url, hits } = await remoteServer({ '/': fault });
   await expect(introspecting(url, { timeoutMs: 500 })('t')).rejects.toMatchObject({
@@ -68,7 +75,13 @@ it.each([
 it.each([
   [Object.assign(new Error(), { code: 'ECONNRESET' }), 2, ' (`ECONNRESET`)'],
   [new Error('', { cause: { code: 'EPIPE' } }), 2, ' (`EPIPE`)'],
-  [new Error('', { cause: { code: 'UND_ERR_SOCKET', socket: { bytesRead: 1 } } }), 20, ' (`UND_ERR_SOCKET`)'],
+  [new Error('', { cause: { code: 'UND_ERR_SOCKET', socket: { bytesRead: 1 } } }), 2, ' (`UND_ERR_SOCKET`)'],
+  ...[
+    'UND_ERR_INFO',
+    ...['GOAWAY_SESSION', 'INVALID_SESSION', 'SESSION_ERROR', 'STREAM_ERROR'].map(
+      (end) => `ERR_HTTP2_${end}`,
+    ),
+  ].map((code) => [new Error('', { cause: { code } }), 2, ` (\`${code}\`)`]),
   [new Error('', { cause: { code: 'ECONNREFUSED' } }), 1, ' (`ECONNREFUSED`)'],
   [undefined, 1, ''],
 ])('calls an injected fetch that fails (%#) a bounded number of times', async (error, calls, detail) => {
@@ -79,6 +92,49 @@ it.each([
     error,
   ]);
   expect(fetch).toHaveBeenCalledTimes(calls);
+});
+
+const reset = () => Promise.reject(Object.assign(new Error(), { code: 'ECONNRESET' }));
+
+it.each([
+  [3, [5, 2, 2]],
+  [100, [66, 2, 2]],
+])('spends the retries that %i replies have earned only once', async (replies, expected) => {
+  const fetch = vi.fn(async () => Response.json(ACTIVE));
+  const verify = introspecting(ISSUER, { fetch });
+  for (let count = 0; count < replies; count++) await verify('t');
+  const calls = [];
+  while (calls.length < expected.length) {
+    fetch.mockClear().mockImplementation(reset);
+    await expect(verify('t')).rejects.toThrow(/ECONNRESET/);
+    calls.push(fetch.mock.calls.length);
+  }
+  expect(calls).toEqual(expected);
+});
+
+it('gives all tries one timeout, and then aborts the call and makes no other', async () => {
+  vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const fetch = vi.fn(async () => Response.json(ACTIVE));
+  const verify = introspecting(ISSUER, { fetch });
+  await verify('t');
+  expect(vi.getTimerCount()).toBe(0);
+  fetch.mockClear().mockImplementation(() => new Promise((resolve) => setTimeout(resolve, 3000)).then(reset));
+  const refusal = verify('t').catch(({ message }) => message);
+  await vi.advanceTimersByTimeAsync(4999);
+  const { signal } = fetch.mock.calls[1][1];
+  expect(signal.aborted).toBe(false);
+  await vi.advanceTimersByTimeAsync(1);
+  expect([await refusal, signal.aborted]).toEqual([expect.stringMatching(/timed out after 5000 ms/), true]);
+  await vi.advanceTimersByTimeAsync(10_000);
+  expect(fetch).toHaveBeenCalledTimes(2);
+});
+
+it('closes the connection of a call that has timed out', async () => {
+  const sockets = [];
+  const { url } = await remoteServer({ '/': (req) => sockets.push(req.socket) });
+  await expect(introspecting(url, { timeoutMs: 500 })('t')).rejects.toThrow(/timed out/);
+  await vi.waitFor(() => expect(sockets.map(({ destroyed }) => destroyed)).toEqual([true]));
 });
 
 it(

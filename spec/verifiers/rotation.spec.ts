@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createPublicKey, createSecretKey, randomBytes } from 'node:crypto';
 import { describe, expect, it, vi } from 'vitest';
 import { createJwtVerifier } from '../../lib';
 import { stopClock } from '../helpers/clock';
@@ -132,6 +132,54 @@ it('answers 503 only for a token that the entry whose key server is down might a
   for (const { sign } of [oldSecret, oldKey, strangeSecret, newKey])
     outcomes.push((await outcomeOf(verify, await sign())).split(':')[0]);
   expect(outcomes).toEqual(['served', 'served', 'invalid_token', 'temporarily_unavailable']);
+});
+
+describe.each([
+  ['answers 404', () => Response.json({}, { status: 404 })],
+  ['hangs', () => new Promise(() => {})],
+])('beside an entry whose key server %s', (_, answer) => {
+  it.each([
+    [{ exp: 1 }, {}, /expired/],
+    [{ nbf: now() + 600 }, {}, /not valid for another/],
+    [{ aud: 'other' }, {}, /audience is `other`/],
+    [{}, { expectedClaims: { type: 'access' } }, /expectedClaims/],
+    [{}, { subjectClaim: 'uid' }, /subjectClaim/],
+  ])('answers 401 for %j with %j, without a fetch', async (claims, options, reason) => {
+    const fetch = vi.fn(answer);
+    const entries = [
+      { publicKey: oldKey.publicKey, ...options },
+      { jwksUri: ISSUER, fetch, ...options },
+    ];
+    for (const order of [entries, entries.toReversed()])
+      for (const { sign } of [oldKey, newKey])
+        expect(await outcomeOf(verifierOf(...order), await sign(claims))).toMatch(
+          new RegExp(`^invalid_token.*${reason.source}`),
+        );
+    expect(fetch).not.toHaveBeenCalled();
+  });
+});
+
+it.each([
+  [{ aud: 'other' }, { audience: 'other' }],
+  [{ exp: now() - 60 }, { clockToleranceSeconds: 600 }],
+])('answers 503 for %j, which an entry that is down might accept under %j', async (claims, options) => {
+  const verify = verifierOf(
+    { publicKey: oldKey.publicKey },
+    { ...(await remote(json({}, 404))), ...options },
+  );
+  expect(await outcomeOf(verify, await oldKey.sign(claims))).toMatch(/^temporarily_unavailable/);
+});
+
+it('tells key objects apart by their keys', () => {
+  const secrets = [oldSecret, newSecret].map(({ secret }) => ({ secret: createSecretKey(secret) }));
+  const keys = [oldKey, newKey, makeKey('EdDSA')].map(({ publicKey }) => ({ publicKey }));
+  const all = [...secrets, ...keys, { jwksUri: ISSUER }];
+  expect(() => verifierOf(...all)).not.toThrow();
+  for (const copy of [
+    { secret: createSecretKey(oldSecret.secret) },
+    { publicKey: createPublicKey(oldKey.pem.publicKey) },
+  ])
+    expect(() => verifierOf(...all, copy)).toThrow(/twice with the same key source/);
 });
 
 it("neither fetches nor waits for one entry's keys to serve another entry's tokens", async () => {

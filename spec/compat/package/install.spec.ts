@@ -194,6 +194,20 @@ describe.each(['20', '22.12', '22', '24', '26'])('on Node %s', (version) => {
   });
 });
 
+it('rotates two key objects on Node 20.10, which takes them for deeply equal', async () => {
+  const cwd = await install('node20.10', '--ignore-scripts', tarball, 'express');
+  writeFileSync(
+    join(cwd, 'rotate.js'),
+    `const keys = ['a', 'b'].map((letter) => require('node:crypto').createSecretKey(Buffer.alloc(32, letter)));
+    const verify = require('${NAME}').createJwtVerifier(keys.map((secret) => ({ issuer: 'i', audience: false, secret })));
+    const tokens = keys.map((key, sub) => require('jsonwebtoken').sign({ iss: 'i', sub }, key, { expiresIn: 60 }));
+    Promise.all(tokens.map(verify)).then((payloads) => console.log(process.version, payloads.map(({ sub }) => sub).join()));`,
+  );
+  expect(await run('npx', ['-y', '-p', 'node@20.10', '-c', 'node rotate.js'], { cwd })).toContain(
+    'v20.10.0 0,1',
+  );
+});
+
 it.each(['pnpm@10', 'yarn@1'])('is installed from its tarball by %s', async (manager) => {
   const cwd = await install(manager);
   const registry = (await run('npm', ['config', 'get', 'registry'])).trim();
