@@ -24,7 +24,7 @@ export function createProjectCache(): (options: object, hostname: string) => Cac
   function add(options: object, hostname: string): CachedProject {
     const project = compile(options);
     const { projectId, limiters } = project;
-    const name = sha256(`${limiters.hooks.options.maxConcurrent} ${cacheKeyOf({ projectId, hostname })}`);
+    const name = sha256(`${limiters.hooks.maxConcurrent} ${cacheKeyOf({ projectId, hostname })}`);
     project.limiters = limitersByName.get(name) ?? limiters;
     limitersByName.set(name, project.limiters);
     const cached = { project, name, hasOwnLimiters: projectId !== undefined };
@@ -39,7 +39,7 @@ export function createProjectCache(): (options: object, hostname: string) => Cac
       // One domain may serve many projects. An object without an id that is returned twice is taken for a project of its own.
       const { project, name } = cached;
       if (limitersByName.peek(name) === project.limiters) limitersByName.delete(name);
-      else project.limiters = createLimiters(project.limiters.hooks.options.maxConcurrent);
+      else project.limiters = createLimiters(project.limiters.hooks.maxConcurrent);
       cached.hasOwnLimiters = true;
     }
     return cached;

@@ -3,7 +3,6 @@ import { warnAboutOpaqueRow } from '../advice/projects';
 import { isWithin } from '../support/clock';
 import { copyString } from '../support/copy-string';
 import { badReturn } from '../support/failure';
-import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import { requestDeadlineOf } from '../support/request-deadline';
 import { SingleFlight } from '../support/single-flight';
 import { setBrand } from '../support/brands';
@@ -14,6 +13,7 @@ import { Warnings } from '../support/warnings';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
 import { isValidKey, cacheKeyOf, type ProjectKey } from './keys';
+import { LookupLimiter } from './lookup-limiter';
 
 /** Options of {@link createProjectResolver}. */
 export interface ResolverOptions<Row, Project> {
@@ -55,13 +55,6 @@ const UNKNOWN_KEYS_BOUNDS = {
   sizeCalculation: (_value: unknown, key: string) => 2 * key.length + 300,
 };
 
-/** Limits the calls of `findProject` for unknown keys, so that junk domains cannot take over the database's pool. */
-const LOOKUP_LIMITS = {
-  maxConcurrent: 32,
-  maxQueueLength: 10_000,
-  description: 'lookups of unknown projects are running',
-};
-
 /** The timeout of a call that does not come from the router, such as one from `buildProject`. */
 const STANDALONE_TIMEOUT_MS = 10_000;
 
@@ -95,7 +88,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
   // Even with `ttlMs: 0`, concurrent requests share a lookup.
   const lookups = new SingleFlight<Project | null>(shortTtlMs || 1000);
   const builds = new SingleFlight<Project>(SHORT_TTL_MS);
-  const limiter = new ConcurrencyLimiter(LOOKUP_LIMITS);
+  const limiter = new LookupLimiter();
   const warnings = new Warnings();
   let lastSequence = 0;
   let clearedAfter = 0;
@@ -127,10 +120,14 @@ export function createProjectResolver<Row extends object, Project extends { proj
   }
 
   /** Finds a key's row, builds its project if the row has changed, and caches the result. */
-  async function lookUp(key: ProjectKey, name: string, onRow?: () => void): Promise<Project | null> {
+  async function lookUp(
+    key: ProjectKey,
+    name: string,
+    onRow?: (isFound: boolean) => void,
+  ): Promise<Project | null> {
     const [startedAt, sequence] = [Date.now(), (lastSequence += 1)];
     const row = (await findProject({ ...key })) ?? null;
-    onRow?.();
+    onRow?.(row !== null);
     const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
     const project = row && (await projectOf(row, fingerprint, knownProjects.peek(name)));
 
@@ -161,8 +158,8 @@ export function createProjectResolver<Row extends object, Project extends { proj
     // A known project's refresh never waits behind junk.
     if (last?.project) return lookups.run(name, () => lookUp(key, name));
     // The slot is released as soon as the row is there, so a slow or nested `buildProject` holds none.
-    const startLookup = (release: () => void): Promise<Project | null> =>
-      lookups.run(name, () => lookUp(key, name, release));
+    const startLookup = (onRow: (isFound: boolean) => void): Promise<Project | null> =>
+      lookups.run(name, () => lookUp(key, name, onRow));
     return (
       lookups.join(name) ?? limiter.run(requestDeadlineOf(query, STANDALONE_TIMEOUT_MS), startLookup, name)
     );

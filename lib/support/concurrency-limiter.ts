@@ -17,11 +17,10 @@ export interface LimiterOptions {
   readonly maxWaitMs?: number;
 }
 
-/** One piece of work that counts against the limit. */
+/** One piece of work that counts against the limit. Its times are by `performance.now()`. */
 interface Slot {
   readonly request: RequestDeadline;
-  /** Slots are numbered in the order in which their work starts. */
-  readonly sequence: number;
+  readonly startedAt: number;
 }
 
 interface Waiter {
@@ -34,31 +33,32 @@ interface Waiter {
 /** Work is not worth starting with less than this share of its request's timeout left. */
 const MIN_TIME_LEFT = 0.25;
 
-/** A probe is let through at most once in this share of a request's timeout. */
-const PROBE_INTERVAL = 0.1;
+/** Work that hangs holds its slot for this long even under a shorter deadline, since the store may still be busy with it. */
+const MIN_HOLD_MS = 3000;
 
 /** Late work never reduces the limit below this. */
 const MIN_LIMIT = 16;
 
 /** Limits how much work runs at once. The rest waits in a LIFO queue. Below the limit it sets no timer. */
 export class ConcurrencyLimiter {
-  /** In the order in which the work started. */
+  /** The limit while no work is late. The limiter's owner may change it. */
+  maxConcurrent: number;
   private readonly slots = new Set<Slot>();
   private readonly queue: Waiter[] = [];
   /** How many slots are kept empty, so that a store which has fallen behind can catch up. */
   private limitReduction = 0;
-  private lastSequence = 0;
-  /** The highest sequence number of any work that has succeeded in time. */
-  private lastSuccess = 0;
-  private nextProbeAt = 0;
-  /** Runs while requests wait, because a deadline can pass when no work starts or ends. */
-  private pollTimer: NodeJS.Timeout | undefined;
+  /** When work last ended within its deadline, for a client that was still waiting. */
+  private lastInTimeAt = -Infinity;
+  /** Runs while requests wait, because a slot can expire when no work starts or ends. */
+  private expiryTimer: NodeJS.Timeout | undefined;
 
-  constructor(readonly options: LimiterOptions) {}
+  constructor(private readonly options: LimiterOptions) {
+    this.maxConcurrent = options.maxConcurrent;
+  }
 
   /**
    * Runs `work` when it gets a slot, or rejects with an {@link OverloadError}.
-   * The work holds its slot until it ends, or until it calls `release` to say that the limited part has succeeded.
+   * The work holds its slot until it ends, or until it calls `release` to say that the limited part has ended.
    * Requests that wait under the same `key` start together in one slot, so their `work` must join the first one's.
    */
   async run<T>(
@@ -66,40 +66,41 @@ export class ConcurrencyLimiter {
     work: (release: () => void) => MaybePromise<T>,
     key?: string,
   ): Promise<T> {
-    let slot = this.hasFreeSlot() ? this.takeSlot(request) : await this.wait(request, key);
-    const release = (hasSucceeded = true): void => {
-      if (slot) this.releaseSlot(slot, hasSucceeded);
-      slot = undefined;
+    if (!this.hasFreeSlot() && this.queue.length === 0) this.releaseExpiredSlots();
+    const slot = this.hasFreeSlot() ? this.takeSlot(request) : await this.wait(request, key);
+    const release = (): void => {
+      if (slot) this.releaseSlot(slot);
+      this.startWaiting();
     };
     try {
-      const result = await work(release);
+      return await work(release);
+    } finally {
       release();
-      return result;
-    } catch (error) {
-      release(false);
-      throw error;
     }
   }
 
   private hasFreeSlot(): boolean {
-    return this.slots.size < this.options.maxConcurrent - this.limitReduction;
+    return this.slots.size < this.maxConcurrent - this.limitReduction;
   }
 
   private takeSlot(request: RequestDeadline): Slot {
-    const slot = { request, sequence: (this.lastSequence += 1) };
+    const slot = { request, startedAt: performance.now() };
     this.slots.add(slot);
     return slot;
   }
 
-  private releaseSlot(slot: Slot, hasSucceeded: boolean): void {
-    this.slots.delete(slot);
-    const isLate = isOverdue(slot) || slot.request.hasClientLeft;
-    if (hasSucceeded && !isLate) this.lastSuccess = Math.max(this.lastSuccess, slot.sequence);
+  /** Each piece of work counts once, when it gives up its slot. */
+  private releaseSlot(slot: Slot): void {
+    if (!this.slots.delete(slot)) return;
+    const { request, startedAt } = slot;
+    const now = performance.now();
+    // A client that has left shows no overload while other clients are being answered.
+    const isLate = now >= request.deadline || (request.hasClientLeft && this.lastInTimeAt <= startedAt);
+    if (!isLate && !request.hasClientLeft) this.lastInTimeAt = now;
 
-    // While requests wait, late work takes a slot away and work in time gives one back.
+    // While requests wait, late work takes a slot away and other work gives one back.
     const wanted = this.queue.length > 0 ? this.limitReduction + (isLate ? 1 : -1) : 0;
-    this.limitReduction = Math.max(0, Math.min(wanted, this.options.maxConcurrent - MIN_LIMIT));
-    this.startWaiting();
+    this.limitReduction = Math.max(0, Math.min(wanted, this.maxConcurrent - MIN_LIMIT));
   }
 
   /** Resolves to the request's slot, or to `undefined` if it shares the slot of another with its key. */
@@ -118,6 +119,7 @@ export class ConcurrencyLimiter {
       const leaveQueue = (): void => {
         this.queue.splice(this.queue.lastIndexOf(waiter), 1);
         clearTimeout(timer);
+        if (this.queue.length === 0) clearTimeout(this.expiryTimer);
         signal?.removeEventListener('abort', drop);
       };
       const drop = (): void => {
@@ -132,14 +134,14 @@ export class ConcurrencyLimiter {
       const timer = setTimeout(drop, waitMs).unref();
       signal?.addEventListener('abort', drop);
       this.queue.push(waiter);
-      this.startWaiting();
+      if (this.queue.length === 1) this.watchSlots();
     });
   }
 
   /** Starts as many waiting requests as may start. The newest goes first, because it has the most time left. */
   private startWaiting(): void {
     let newest = this.queue.at(-1);
-    while (newest && (this.hasFreeSlot() || this.reclaimOverdueSlot())) {
+    while (newest && this.hasFreeSlot()) {
       const { request, key } = newest;
       newest.start(this.takeSlot(request));
       if (key !== undefined) {
@@ -147,40 +149,31 @@ export class ConcurrencyLimiter {
       }
       newest = this.queue.at(-1);
     }
-
-    clearTimeout(this.pollTimer);
-    const poll = (): void => {
-      this.startWaiting();
-    };
-    this.pollTimer = newest && setTimeout(poll, newest.request.timeoutMs * PROBE_INTERVAL).unref();
   }
 
-  /**
-   * Stops counting the oldest work if it is past its deadline, and returns whether its slot may be used again.
-   * If work that started after it has succeeded in time, it is stuck, and the store is healthy.
-   * Without that evidence the store may only be behind, so a slot is reclaimed just now and then, for a probe.
-   */
-  private reclaimOverdueSlot(): boolean {
-    for (const oldest of this.slots) {
-      if (!isOverdue(oldest)) break;
-      const isStuck = oldest.sequence < this.lastSuccess;
-      if (!isStuck) {
-        const now = performance.now();
-        if (now < this.nextProbeAt) break;
-        this.nextProbeAt = now + oldest.request.timeoutMs * PROBE_INTERVAL;
-      }
-      this.slots.delete(oldest);
-      // A probe starts even while the limit is reduced.
-      if (!isStuck || this.hasFreeSlot()) return true;
+  /** Takes the slots away from work that has hung. It returns the time until the next slot can expire. */
+  private releaseExpiredSlots(): number {
+    const now = performance.now();
+    // No slot that is taken from now on can expire sooner than this.
+    let nextExpiryMs = MIN_HOLD_MS;
+    for (const slot of this.slots) {
+      const remainingMs = Math.max(slot.request.deadline, slot.startedAt + MIN_HOLD_MS) - now;
+      if (remainingMs <= 0) this.releaseSlot(slot);
+      else nextExpiryMs = Math.min(nextExpiryMs, remainingMs);
     }
-    return false;
+    return nextExpiryMs;
+  }
+
+  /** Gives each slot that expires to a waiting request, for as long as any wait. */
+  private watchSlots(): void {
+    const nextExpiryMs = this.releaseExpiredSlots();
+    this.expiryTimer = setTimeout(() => {
+      this.watchSlots();
+    }, nextExpiryMs).unref();
+    this.startWaiting();
   }
 
   private overloadError(problem: string): OverloadError {
     return new OverloadError(`${this.slots.size} ${this.options.description}, and ${problem}`);
   }
-}
-
-function isOverdue({ request }: Slot): boolean {
-  return performance.now() >= request.deadline;
 }

@@ -16,6 +16,7 @@ export class SingleFlight<T> {
   run(key: string, work: () => Promise<T>): Promise<T> {
     const joined = this.join(key);
     if (joined) return joined;
+    this.forgetOldJobs();
     const result = work().finally(() => {
       if (this.running.get(key)?.result === result) this.running.delete(key);
     });
@@ -26,5 +27,14 @@ export class SingleFlight<T> {
   /** Lets no one else join the jobs that are running. */
   clear(): void {
     this.running.clear();
+  }
+
+  /** A job that never ends would otherwise be kept for good, with every request that has waited for it. */
+  private forgetOldJobs(): void {
+    // The map lists the oldest job first.
+    for (const [key, { startedAt }] of this.running) {
+      if (isWithin(startedAt, this.maxAgeMs)) return;
+      this.running.delete(key);
+    }
   }
 }

@@ -170,7 +170,7 @@ describe.each([
   });
 });
 
-it.each([
+it.for([
   ['nock', `(await import('nock')).default(origin).post('/introspect', /token=a/).reply(200, reply)`],
   [
     "undici's MockAgent",
@@ -179,7 +179,8 @@ it.each([
     undici.setGlobalDispatcher(agent);
     agent.get(origin).intercept({ method: 'POST', path: '/introspect', body: /token=a/ }).reply(200, reply)`,
   ],
-])('gets its reply from %s', async (_, mock) => {
+])('gets its reply from %s', async ([name, mock], { skip }) => {
+  skip(name === 'nock' && NODE < 22, 'nock 15 needs Promise.withResolvers');
   const issuer = await startIssuer();
   const setUp = `const { origin } = new URL(options.endpoint), reply = { ...${ACTIVE}, sub: 'mocked' }; ${mock}`;
   expect([await outcomesOf(issuer, ['a'], setUp), issuer.versions]).toEqual([['mocked'], []]);

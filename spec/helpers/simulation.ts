@@ -50,15 +50,16 @@ function seededRandom(seed) {
   return () => (state = (state * 48271) % 2147483647) / 2147483647;
 }
 
-/** A connection pool with an endless queue. While `lockedUntil` is ahead, no query ends. */
-export function createPool({ connections = 10, queryMs = 50, lockedUntil = 0 } = {}) {
+/** A connection pool with an endless queue. While `lockedUntil` is ahead, no query ends. `slowness` may stretch the queries that start at some time. */
+export function createPool({ connections = 10, queryMs = 50, lockedUntil = 0, slowness = () => 1 } = {}) {
   const freeAt = Array(connections).fill(lockedUntil);
   let next = 0;
   return {
     capacity: (connections * 1000) / queryMs,
     query(result) {
       const connection = next++ % connections;
-      freeAt[connection] = Math.max(freeAt[connection], performance.now()) + queryMs;
+      const start = Math.max(freeAt[connection], performance.now());
+      freeAt[connection] = start + queryMs * slowness(start);
       return sleep(freeAt[connection] - performance.now(), result);
     },
   };
@@ -79,7 +80,8 @@ class Response extends EventEmitter {
 
 /**
  * Starts the simulated clock, and returns the function that runs traffic against a router. Each stream of traffic has
- * a `rate` a second, with random arrivals. `describe` may give a request its `token` and `hostname`, or any label.
+ * a `rate` a second, with random arrivals between the times `from` and `seconds`.
+ * `describe` may give a request its `token` and `hostname`, or any label.
  * The result has one entry a request: `status` is what its client got, and `events` what `onResult` was told.
  */
 export function startSimulation(seed = 7662) {
@@ -107,10 +109,15 @@ export function startSimulation(seed = 7662) {
       router({ method: 'GET', url, headers, hostname, index }, res, () => {});
     }
 
-    for (const { rate, seconds, giveUpMs, describe } of streams) {
-      for (let time = 1, count = 0; time < seconds * 1000; time -= (Math.log(random()) * 1000) / rate) {
+    for (const { rate, from = 0, seconds, giveUpMs, describe } of streams) {
+      for (
+        let time = from * 1000 + 1, count = 0;
+        time < seconds * 1000;
+        time -= (Math.log(random()) * 1000) / rate
+      ) {
         const request = {
           at: Math.ceil(time),
+          giveUpMs,
           events: [],
           ...describe?.(count++, random(), Math.ceil(time)),
         };

@@ -47,6 +47,13 @@ export const SPECS_BY_FILE = {
   'jose/jws': ['verifiers/jwt', 'verifiers/reasons', 'binding/dpop', 'verifiers/rotation'],
   'verifiers/jwk': ['verifiers/jwk', 'verifiers/jwt', 'verifiers/reasons'],
   'verifiers/key-set': ['verifiers/key-set', 'verifiers/retry', 'verifiers/token-cache'],
+  'verifiers/fetch-json': [
+    'verifiers/retry',
+    'verifiers/key-set',
+    'verifiers/reasons',
+    'verifiers/introspection',
+  ],
+  'verifiers/pause': ['verifiers/retry'],
   'verifiers/introspection': [
     'verifiers/introspection',
     'verifiers/reasons',
@@ -78,8 +85,10 @@ export const SPECS_BY_FILE = {
   'binding/replay-store': ['binding/replay-store', 'binding/dpop', 'binding/nonces'],
   'projects/fingerprint': ['projects/resolver'],
   'projects/keys': ['projects/projects', 'projects/resolver'],
+  'projects/lookup-limiter': ['projects/resolver'],
   'projects/project-cache': ['projects/resolver', 'userinfo/overload'],
   'projects/resolver': ['projects/resolver', 'verifiers/reasons'],
   'projects/select': ['projects/projects', 'projects/resolver', 'http/routes'],
   'support/concurrency-limiter': ['support/concurrency-limiter', 'userinfo/overload'],
+  'support/single-flight': ['support/single-flight'],
 };

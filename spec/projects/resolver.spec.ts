@@ -458,6 +458,21 @@ describe('keys that are not known to be real', () => {
     expect(ends).toHaveLength(33);
   });
 
+  it('are looked up one more at a time for each that is found, and one fewer for each that is not', async () => {
+    const { send, ends } = flood();
+    send(2000);
+    let ended = 0;
+    async function runningAfter(count, row) {
+      for (const last = ended + count; ended < last; await setImmediate()) ends[ended++](row);
+      return ends.length - ended;
+    }
+    const found = { id: 'a' };
+    expect(await runningAfter(10, found)).toBe(42);
+    expect(await runningAfter(5, null)).toBe(37);
+    expect(await runningAfter(200, found)).toBe(128);
+    expect(await runningAfter(200, null)).toBe(32);
+  });
+
   it("wait within their request's deadline", async () => {
     const { resolve, send, counts } = flood();
     send(32);
@@ -477,7 +492,7 @@ describe('keys that are not known to be real', () => {
     const resolve = createProjectResolver({ findProject, buildProject: ({ id }) => ({ projectId: id }) });
     const ids = Array.from({ length: 5000 }, (_, index) => `p${index}`);
     const projects = await Promise.all(ids.map((id) => resolve(byId(id))));
-    expect([projects.map(({ projectId }) => projectId), most]).toEqual([ids, 32]);
+    expect([projects.map(({ projectId }) => projectId), most]).toEqual([ids, 128]);
   });
 
   it('hold no slot while their projects are built, and share the lookup until the build ends', async () => {

@@ -77,3 +77,25 @@ it.each([
   const requests = await run({ resolveProject }, real, newDomains('junk', rate, real.seconds));
   expect(shareOf(startingWith('real', requests))).toBeGreaterThanOrEqual(0.99);
 });
+
+it('serves 250 new projects a second, when findProject takes 200 ms', async () => {
+  const run = startSimulation();
+  const findProject = ({ hostname }) => sleep(200, { id: hostname });
+  const resolveProject = createProjectResolver({ findProject, buildProject: projectOf });
+  expect(shareOf(await run({ resolveProject }, newDomains('p', 250, 30)))).toBeGreaterThanOrEqual(0.99);
+});
+
+it('serves a known project when junk domains follow a cold start, on the pool that users share', async () => {
+  const run = startSimulation();
+  const pool = createPool();
+  const resolveProject = createProjectResolver({
+    findProject: ({ hostname }) => pool.query(hostname.startsWith('real') ? { id: hostname } : null),
+    buildProject: (row) => projectOf(row, () => pool.query(USER)),
+  });
+  const later = [oneDomain('real-0', 50, 20), newDomains('junk', 400, 20)].map((stream) => ({
+    ...stream,
+    from: 5,
+  }));
+  const requests = await run({ resolveProject }, newDomains('real', 80, 5), ...later);
+  expect(shareOf(startingWith('real', requests))).toBeGreaterThanOrEqual(0.99);
+});

@@ -8,9 +8,9 @@ const pass = (ms = 0) => vi.advanceTimersByTimeAsync(ms);
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
 afterEach(() => void vi.useRealTimers());
 
-const request = (signal) => ({
-  timeoutMs: TIMEOUT_MS,
-  deadline: performance.now() + TIMEOUT_MS,
+const request = (signal, timeoutMs = TIMEOUT_MS) => ({
+  timeoutMs,
+  deadline: performance.now() + timeoutMs,
   signal,
   get hasClientLeft() {
     return signal?.aborted;
@@ -24,10 +24,10 @@ function setUp(...settings) {
   const limiter = limiterOf(...settings);
   const ends = new Map();
   const refusals = {};
-  const send = (name, { signal, key } = {}) =>
+  const send = (name, { signal, key, timeoutMs } = {}) =>
     void limiter
       .run(
-        request(signal),
+        request(signal, timeoutMs),
         (release) => new Promise((resolve, reject) => ends.set(name, { resolve, reject, release })),
         key,
       )
@@ -120,76 +120,90 @@ it('does not queue a request that has only a quarter of its time left', async ()
   await expect(limiter.run(old, () => {})).rejects.toThrow('1 are running, and this one got no turn in time');
 });
 
-describe('work that is past its deadline', () => {
-  /** Three slots are held by work that never ends, and three requests wait when its deadline passes. */
-  async function setUpHung() {
-    const limiter = setUp(3);
-    for (const name of 'abc') limiter.send(name);
-    await pass(TIMEOUT_MS - 100);
-    for (const name of 'xyz') limiter.send(name);
-    await pass(99);
-    expect(limiter.started()).toEqual([...'abc']);
+describe('work that hangs', () => {
+  const PATIENT = { timeoutMs: 60_000 };
+
+  it.each([
+    [1000, 3000],
+    [10_000, 10_000],
+  ])('with a timeout of %i ms holds its slot for %i ms', async (timeoutMs, holdMs) => {
+    const { send, started } = setUp(2);
+    send('a', { timeoutMs });
+    await pass(100);
+    send('b', { timeoutMs });
+    for (const name of 'xyz') send(name, PATIENT);
+    await pass(holdMs - 101);
+    expect(started()).toEqual([...'ab']);
     await pass(1);
-    return limiter;
+    expect(started()).toEqual([...'abz']);
+    await pass(100);
+    expect(started()).toEqual([...'abzy']);
+  });
+
+  it('gives up its slot on time when it starts behind work with a later deadline', async () => {
+    const { send, end, started } = setUp(2);
+    for (const name of 'abx') send(name, PATIENT);
+    await pass(100);
+    send('hung');
+    await end('b');
+    await pass(3000);
+    expect([started(), vi.getTimerCount()]).toEqual([['a', 'b', 'hung', 'x'], 0]);
+  });
+
+  it('does not reduce the limit if it expired while no request waited', async () => {
+    const { send, started } = setUp(40);
+    for (const name of names('hung')) send(name);
+    await pass(3000);
+    for (const name of names('next', 41)) send(name);
+    expect(started()).toHaveLength(80);
+  });
+
+  it('reduces the limit once, when its slot expires, and not again when it ends', async () => {
+    const { send, end, started } = setUp(40);
+    for (const name of names('hung', 10)) send(name);
+    for (const name of names('patient', 70)) send(name, PATIENT);
+    await pass(3000);
+    for (const name of names('hung', 10)) await end(name);
+    expect(started()).toHaveLength(40);
+    await end('patient0');
+    expect(started()).toHaveLength(42);
+  });
+});
+
+describe('work whose client has left', () => {
+  /** Fills 40 slots, lets 40 requests wait, and returns how many of those start when the work of 10 who left has ended. */
+  async function countStarted(before, meanwhile) {
+    const limiter = setUp(40);
+    const clients = new AbortController();
+    await before?.(limiter);
+    for (const name of names('left', 10)) limiter.send(name, { signal: clients.signal });
+    for (const name of [...names('stays', 30), ...names('next')]) limiter.send(name);
+    clients.abort();
+    await pass(1);
+    await meanwhile?.(limiter);
+    for (const name of names('left', 10)) await limiter.end(name);
+    return limiter.started().filter((name) => name.startsWith('next')).length;
   }
 
-  it('lets one probe through every tenth of a deadline', async () => {
-    const { send, started } = await setUpHung();
-    expect(started()).toEqual([...'abcz']);
-    await pass(99);
-    send('n');
-    await pass();
-    expect(started()).toEqual([...'abcz']);
-    await pass(100);
-    expect(started()).toEqual([...'abczn']);
+  it('is not late if a waiting client was answered while it ran', async () => {
+    expect(await countStarted(undefined, ({ end }) => end('stays0'))).toBe(11);
   });
 
-  it('stops counting once a probe has succeeded', async () => {
-    const { send, end, started } = await setUpHung();
-    await end('z');
-    for (const name of 'mn') send(name);
-    await pass();
-    expect(started()).toEqual([...'abczyxm']);
+  it('is late if that answer came before it started', async () => {
+    expect(await countStarted(({ send, end }) => (send('early'), end('early')))).toBe(0);
   });
+});
 
-  it('goes on counting after a probe that failed', async () => {
-    const { end, started } = await setUpHung();
-    await end('z', new Error('failed'));
-    expect(started()).toEqual([...'abczy']);
-  });
-
-  it('goes on counting when only work that started before it has succeeded', async () => {
-    const { send, end, started } = setUp(3);
-    send('early');
-    for (const name of 'ab') send(name);
-    await end('early');
-    send('c');
-    await pass(TIMEOUT_MS);
-    for (const name of 'xyz') send(name);
-    await pass();
-    expect(started()).toEqual(['early', ...'abcx']);
-  });
-
-  it('is not shown to be stuck by work that ends late', async () => {
-    const { send, end, started } = setUp(4);
-    for (const name of 'abcd') send(name);
-    await pass(TIMEOUT_MS);
-    await end('d');
-    for (const name of 'wxyz') send(name);
-    await pass();
-    expect(started()).toEqual([...'abcdwx']);
-  });
-
-  it('is shown to be stuck by the latest work to succeed, in whatever order work ends', async () => {
-    const { send, end, started } = setUp(4);
-    for (const name of ['early', 'a', 'b', 'late']) send(name);
-    await end('late');
-    await end('early');
-    await pass(TIMEOUT_MS);
-    for (const name of 'vwxyz') send(name);
-    await pass();
-    expect(started().slice(4)).toEqual([...'vwxy']);
-  });
+it('takes work that ends at its deadline for late, and not for an answer', async () => {
+  const { send, end, started } = setUp(40);
+  const clients = new AbortController();
+  send('late');
+  for (const name of names('left', 39)) send(name, { signal: clients.signal, timeoutMs: 60_000 });
+  for (const name of names('next')) send(name, { timeoutMs: 60_000 });
+  clients.abort();
+  await pass(TIMEOUT_MS);
+  for (const name of ['late', 'left0']) await end(name);
+  expect(started()).toHaveLength(40);
 });
 
 it('lets those who wait under one key go on together, in one slot', async () => {

@@ -1,0 +1,33 @@
+import { ConcurrencyLimiter } from '../support/concurrency-limiter';
+import type { RequestDeadline } from '../support/request-deadline';
+
+const MIN_CONCURRENT = 32;
+const MAX_CONCURRENT = 128;
+
+/**
+ * Limits the calls of `findProject` for unknown keys, so that junk domains cannot take over the database's pool.
+ * The limit rises by one for each lookup that finds a project, and falls by one for each that finds none.
+ */
+export class LookupLimiter {
+  private readonly limiter = new ConcurrencyLimiter({
+    maxConcurrent: MIN_CONCURRENT,
+    maxQueueLength: 10_000,
+    description: 'lookups of unknown projects are running',
+  });
+
+  /** Runs `lookUp` when it gets a slot. It calls `onRow` once `findProject` has answered, which releases that slot. */
+  run<T>(
+    request: RequestDeadline,
+    lookUp: (onRow: (isFound: boolean) => void) => Promise<T>,
+    key: string,
+  ): Promise<T> {
+    const { limiter } = this;
+    const work = (release: () => void): Promise<T> =>
+      lookUp((isFound) => {
+        const wanted = limiter.maxConcurrent + (isFound ? 1 : -1);
+        limiter.maxConcurrent = Math.max(MIN_CONCURRENT, Math.min(wanted, MAX_CONCURRENT));
+        release();
+      });
+    return limiter.run(request, work, key);
+  }
+}
