@@ -11,9 +11,15 @@ const ZERO_DAYS = ['0001-01-01', '1000-01-01', '1753-01-01', '1900-01-01', '1899
 const ZERO_TIMES = ZERO_DAYS.map((day) => Date.parse(day));
 const MYSQL_ZERO_DAY = '0000-00-00';
 
+const DAY = /(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)/.source;
+const TIME = /(?<hour>[01]\d|2[0-3]):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d(?:\.\d+)?))?/.source;
+const ZONE = /(?<zone>Z|UTC|(?<sign>[+-])(?<zoneHour>[01]\d|2[0-3])(?::?(?<zoneMinute>[0-5]\d))?)/.source;
+
 /** ISO 8601, and SQL's spelling of it: a space for the `T`, and a zone that is short, set apart or absent. */
-const DATE_TIME =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(Z|UTC|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
+const DATE_TIME = new RegExp(`^${DAY}(?:[T ]${TIME} ?${ZONE}?)?$`, 'i');
+
+/** The last time zone is this many hours behind UTC. */
+const LAST_ZONE_HOURS = 12;
 
 /** A day, or its midnight. Any other time may be a midnight converted to another zone, which can change the day. */
 const DAY_OR_ITS_MIDNIGHT = /^(\d{4})-(\d\d)-(\d\d)([T ]00:00(:00(\.0+)?)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?)?$/i;
@@ -47,14 +53,16 @@ export function isZeroDate(value: unknown): boolean {
 export function secondsOfDate(value: unknown, meaning?: 'latest'): number {
   const date = dateOf(value);
   if (date) return date.getTime() / 1000;
-  const parts = DATE_TIME.exec(isoTextOf(value));
+  const parts = DATE_TIME.exec(isoTextOf(value))?.groups;
   if (!parts) return NaN;
-  const at = (group: number): number => Number(parts[group] ?? 0);
+  const numberIn = (group: string): number => Number(parts[group] ?? 0);
+  const [year, month, day] = [numberIn('year'), numberIn('month'), numberIn('day')];
   // Date.UTC would take the years 0 to 99 for 1900 to 1999.
-  if (at(1) < 100 || !isRealDay(at(1), at(2), at(3))) return NaN;
-  const offsetMinutes = (parts[8] === '-' ? -1 : 1) * (at(9) * 60 + at(10));
-  const hours = meaning && !parts[7] ? Number(parts[4] ?? 24) + 12 : at(4);
-  return Date.UTC(at(1), at(2) - 1, at(3), hours, at(5) - offsetMinutes) / 1000 + at(6);
+  if (year < 100 || !isRealDay(year, month, day)) return NaN;
+  const offsetMinutes = (parts.sign === '-' ? -1 : 1) * (numberIn('zoneHour') * 60 + numberIn('zoneMinute'));
+  const hour =
+    meaning === 'latest' && !parts.zone ? Number(parts.hour ?? 24) + LAST_ZONE_HOURS : numberIn('hour');
+  return Date.UTC(year, month - 1, day, hour, numberIn('minute') - offsetMinutes) / 1000 + numberIn('second');
 }
 
 /** Reads a number, or one that a driver gives as text, a `bigint` or an object. */

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { readText } from '../claims/values';
 import { sha256 } from '../support/digest';
+import { isArrayPrototype, isObjectPrototype } from '../support/prototypes';
 
 /** The depth limit also stops cyclic references. */
 const MAX_DEPTH = 20;
@@ -49,13 +50,13 @@ function hasOnlyFields(item: object): boolean {
   const parent = Object.getPrototypeOf(item) as object | null;
   if (parent === null) return true;
   if (types.isProxy(parent)) return false;
-  const isBuiltIn = Object.hasOwn(parent, Array.isArray(item) ? Symbol.unscopables : 'isPrototypeOf');
-  if (isBuiltIn) return true;
-  const constructor: unknown = parent.constructor;
-  // A class's own members are `length`, `name` and `prototype`.
-  const isBareClass =
-    typeof constructor === 'function' &&
-    constructor.prototype === parent &&
-    Reflect.ownKeys(constructor).length === 3;
-  return isBareClass && Reflect.ownKeys(parent).length === 1 && hasOnlyFields(parent);
+  if (Array.isArray(item) ? isArrayPrototype(parent) : isObjectPrototype(parent)) return true;
+  return isPrototypeOfClassWithoutMethods(parent) && hasOnlyFields(parent);
+}
+
+function isPrototypeOfClassWithoutMethods(prototype: object): boolean {
+  const constructor: unknown = prototype.constructor;
+  if (typeof constructor !== 'function' || constructor.prototype !== prototype) return false;
+  // Every class has the members `length`, `name` and `prototype`, and every class's prototype has `constructor`.
+  return Reflect.ownKeys(constructor).length === 3 && Reflect.ownKeys(prototype).length === 1;
 }

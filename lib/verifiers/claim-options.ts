@@ -3,6 +3,7 @@ import { isRecord, readText } from '../claims/values';
 import { isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../jose/kind-claims';
 import { InvalidTokenError } from '../support/errors';
 import { isListOf, option, scopeNames } from '../support/option-rules';
+import { isObjectPrototype } from '../support/prototypes';
 import { quote, typeOf } from '../support/quote';
 import { isNullish, isOneOf, type JsonObject } from '../support/types';
 import type { JwtVerifierOptions } from './jwt-options';
@@ -36,8 +37,8 @@ export const CLAIM_OPTIONS = {
 /** The entries of a `Map`, and inherited members, would not be seen, which would switch their checks off. */
 function isPlainObject(value: unknown): value is JsonObject {
   if (!isRecord(value)) return false;
-  const parent: unknown = Object.getPrototypeOf(value);
-  return parent === null || Object.hasOwn(parent as object, 'isPrototypeOf');
+  const parent = Object.getPrototypeOf(value) as object | null;
+  return parent === null || isObjectPrototype(parent);
 }
 
 function isScalar(value: unknown): boolean {
