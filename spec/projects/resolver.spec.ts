@@ -452,10 +452,11 @@ describe('keys that are not known to be real', () => {
     send(100);
     advance(60_000);
     rows.get('a').version = 2;
-    expect([await nameAt(byId('a')), ends.length]).toEqual(['a 2', 32]);
-    ends[0](null);
+    // The project that was found has raised the limit by one, and the first junk lowers it again.
+    expect([await nameAt(byId('a')), ends.length]).toEqual(['a 2', 33]);
+    for (const end of ends.slice(0, 2)) end(null);
     await setImmediate();
-    expect(ends).toHaveLength(33);
+    expect(ends).toHaveLength(34);
   });
 
   it('are looked up one more at a time for each that is found, and one fewer for each that is not', async () => {

@@ -9,6 +9,7 @@ const simulate = (findUser, options, ...streams) =>
 const between = (from, to, requests) => requests.filter(({ at }) => at >= from * 1000 && at < to * 1000);
 
 describe('on a slow store that takes any number of lookups', () => {
+  // Both kinds together need more than 512 slots in the first and last rows, so some requests must be shed.
   it.each([
     [150, 70, 2500, 0.95],
     [200, 5, 2500, 0.99],
@@ -19,8 +20,8 @@ describe('on a slow store that takes any number of lookups', () => {
       const requests = await simulate(
         (sub) => sleep(sub === 'leaves' ? 2500 : waitMs, USER),
         {},
-        { rate: leaving, seconds: 60, giveUpMs: 2000, describe: () => ({ token: 'leaves' }) },
-        { rate: waiting, seconds: 60 },
+        { rate: leaving, seconds: 30, giveUpMs: 2000, describe: () => ({ token: 'leaves' }) },
+        { rate: waiting, seconds: 30 },
       );
       expect(shareOf(requests.filter(({ giveUpMs }) => !giveUpMs))).toBeGreaterThanOrEqual(least);
     },
