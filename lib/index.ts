@@ -25,4 +25,5 @@ export type {
 } from './verifiers/introspection-options';
 export { createJwtVerifier } from './verifiers/jwt';
 export type { JwtVerifierOptions, OwnTokenVerifierOptions } from './verifiers/jwt-options';
+export { preloadKeys } from './verifiers/preload-keys';
 export type { TokenPayload, TokenVerifier } from './verifiers/token-checks';

@@ -9,6 +9,12 @@ export const warnAboutUnreadableLifetime = nonThrowing((warnings: Warnings, memb
   warnings.emit('USERINFO_UNCHECKED_LIFETIME', member, message);
 });
 
+/** Warns about an `nbf` that is not a number. */
+export const warnAboutUnreadableNotBefore = nonThrowing((warnings: Warnings) => {
+  const message = `"nbf" in verifyToken's result is not a number, so the router did not check it. Check it in verifyToken, and then convert it to seconds since 1970 or leave it out.`;
+  warnings.emit('USERINFO_UNCHECKED_LIFETIME', 'nbf', message);
+});
+
 /** Warns about an expiry without a time zone that is past in some zones and not in others. */
 export const warnAboutZonelessExpiry = nonThrowing((warnings: Warnings, member: string) => {
   const message = `"${member}" in verifyToken's result has no time zone, so the router served a token that may have expired. ${FIX}`;

@@ -34,3 +34,15 @@ export const warnAboutUntrimmedSecret = nonThrowing((factoryName: string, name: 
     'It is used as it is. Trim it, unless the issuer has it so too.',
   );
 });
+
+/** Warns about a clock tolerance so wide that it was probably meant as milliseconds. */
+export const warnAboutTolerance = nonThrowing((factoryName: string, seconds: number | undefined) => {
+  if (seconds === undefined || seconds < 1000) return;
+  const fix = 'It is read as seconds, so the checks of time are that much too lax. Divide it by 1000.';
+  warnAboutOption(
+    factoryName,
+    'clockToleranceSeconds',
+    'is 1000 or more, which looks like milliseconds',
+    fix,
+  );
+});

@@ -6,9 +6,11 @@ import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
 import type { ClaimTable } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isEmptyAsScalar } from '../claims/values';
+import { columnsOf } from '../support/columns';
 import { GETTER, peek } from '../support/peek';
+import { isObjectPrototype } from '../support/prototypes';
 import { quote } from '../support/quote';
-import { isObject, isOneOf } from '../support/types';
+import { isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import { warnAboutCustomClaim } from './custom-claims';
 import { warnAboutInactiveUser } from './inactive-user';
@@ -22,8 +24,8 @@ const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
   ]),
 );
 
-/** Where Sequelize and Mongoose keep a model's columns. A spread copies these, and drops the getters. */
-const MODEL_COLUMN_STORES = ['dataValues', '_doc'];
+const SPREAD_MODEL_MESSAGE =
+  "findUser's record is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
 
 /** Members that may hold the real record. */
 const WRAPPERS = [
@@ -57,16 +59,20 @@ export const warnAboutRecord = nonThrowing(
       if (isCustom) warnAboutCustomClaim(warnings, name, value);
       else sentStandard = true;
     }
-    const problem =
-      rules.length > 0 &&
-      (describeEmptyRecord(user) ?? (!sentStandard && describeUnreadRecord(table, user, claims)));
+    if (rules.length === 0) return;
+    if (isSpreadModel(user)) {
+      warnings.emit('USERINFO_EMPTY_RECORD', 'spread', SPREAD_MODEL_MESSAGE);
+      return;
+    }
+    const problem = describeEmptyRecord(user) ?? (!sentStandard && describeUnreadRecord(table, user, claims));
     if (problem)
       warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
   },
 );
 
-function columnsOf(record: Fields): Fields {
-  return MODEL_COLUMN_STORES.map((name) => peek(record, name)).find(isObject) ?? record;
+function isSpreadModel(record: Fields): boolean {
+  const parent = Object.getPrototypeOf(record) as object | null;
+  return columnsOf(record) !== record && (parent === null || isObjectPrototype(parent));
 }
 
 function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
@@ -98,8 +104,6 @@ function describeEmptyRecord(user: Fields): string | undefined {
 function describeUnreadRecord(table: ClaimTable, user: Fields, claims: Claims): string | undefined {
   const has = (name: string): boolean => name in user;
   if ([...STANDARD_CLAIMS.keys()].some(has)) return undefined;
-  if (Object.getPrototypeOf(user) === Object.prototype && MODEL_COLUMN_STORES.some(has))
-    return "it is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
   if (
     Object.keys(claims).length > 1 ||
     has('sub') ||

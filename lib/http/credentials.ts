@@ -29,13 +29,10 @@ export function readCredentials(
 
   const tokens: unknown[] = prefix ? [header.slice(prefix[0].length)] : [];
   if (formTokens) tokens.push(...formTokens);
-  const queryStart = req.url.indexOf('?');
-  if (queryStart !== -1) {
-    const queryTokens = tokensIn(req.url.slice(queryStart));
-    if (queryTokens.length > 0 && !allowQueryToken)
-      throw malformed('a token is in the query (allowQueryToken is off)');
-    tokens.push(...queryTokens);
-  }
+  const queryTokens = queryTokensOf(req);
+  if (queryTokens.length > 0 && !allowQueryToken)
+    throw malformed('a token is in the query (allowQueryToken is off)');
+  tokens.push(...queryTokens);
 
   // The scheme is not quoted: if a client forgot it, the first word of the header is the token.
   if (tokens.length === 0) {
@@ -50,6 +47,20 @@ export function readCredentials(
   checkTokenSize(token);
   if (!TOKEN.test(token)) throw malformed('the token holds a space or a character outside printable ASCII');
   return { scheme, token };
+}
+
+/** Everything in a request that may be a token or a DPoP proof, even if the request is malformed, so that a log can mask it. */
+export function findAllTokens(req: Request, formTokens: readonly unknown[] = []): string[] {
+  const { authorization, dpop } = req.headers;
+  const withoutScheme = authorization?.replace(/^\S+\s+/, '');
+  return [withoutScheme, dpop, ...formTokens, ...queryTokensOf(req)].filter(
+    (token): token is string => typeof token === 'string' && TOKEN.test(token),
+  );
+}
+
+function queryTokensOf({ url }: Request): readonly unknown[] {
+  const queryStart = url.indexOf('?');
+  return queryStart === -1 ? [] : tokensIn(url.slice(queryStart));
 }
 
 /** `req.headers` keeps only the first such header, while a proxy may have acted on another. A mock request has no raw headers. */

@@ -1,3 +1,4 @@
+import { hintAboutCode } from '../advice/causes';
 import { describeThrown, failureKindOf } from '../support/failure';
 import { isObject } from '../support/types';
 import { ERROR_RESPONSES, type ErrorResponse } from './error-responses';
@@ -11,6 +12,11 @@ export interface Diagnosis {
 
 /** Our own errors say how they are answered, and anything else is a 500. `step` only names the hook in the reason. */
 export function diagnose(thrown: unknown, step: string): Diagnosis {
+  const { answer, reason, cause } = classify(thrown, step);
+  return { answer, reason: reason + hintAboutCode(cause, reason), cause };
+}
+
+function classify(thrown: unknown, step: string): Diagnosis {
   const kind = failureKindOf(thrown);
   // A newer copy of the package may know a kind that this one does not.
   if (!kind || !(kind in ERROR_RESPONSES) || !isObject(thrown)) {

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
-import { warnAboutOption } from '../advice/options';
+import { warnAboutOption, warnAboutTolerance } from '../advice/options';
 import type { Dpop } from '../binding/binding';
 import { prepareProofs } from '../binding/dpop-proof';
 import { badProof } from '../binding/refusals';
@@ -36,6 +36,7 @@ export function compileDpop(input: true | DpopOptions): Dpop<Request> {
   const given = input === true ? {} : input;
   const options = checkOptions(given);
   const { publicUrl, replayStore } = options;
+  warnAboutTolerance(FACTORY_NAME, options.clockToleranceSeconds);
   prepareProofs();
   return {
     required: options.required ?? false,

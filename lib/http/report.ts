@@ -1,4 +1,5 @@
 import { debuglog } from 'node:util';
+import { describeCauses, hintAboutCode } from '../advice/causes';
 import { warnAboutInvalidClaim } from '../advice/records';
 import { escapeLine, quote } from '../support/quote';
 import type { RequestState } from '../support/request-state';
@@ -9,15 +10,20 @@ import type { ResultEvent } from './types';
 
 const debug = debuglog('userinfo');
 
-/** Tells the operator how a request ended. `failure` is `undefined` after a 200. It never throws. */
+/**
+ * Tells the operator how a request ended. `failure` is `undefined` after a 200. It never throws.
+ * `findTokens` gives the request's tokens, which are masked in the debug log.
+ */
 export function report(
   { onResult, warnings }: Endpoint,
   requestId: string,
   { projectId, sub, clientId, invalidClaims }: RequestState,
   failure: Diagnosis | undefined,
   startedAt: number,
+  findTokens: () => string[],
 ): void {
-  if (failure && debug.enabled) debug('%s', summarise(requestId, failure));
+  if (failure && debug.enabled)
+    debug('%s', summarise(requestId, failure) + describeCauses(failure.cause, findTokens()));
   for (const { name, reason } of invalidClaims) {
     if (debug.enabled)
       debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
@@ -27,7 +33,7 @@ export function report(
     if (failure && failure.answer.status >= 500) logError(summarise(requestId, failure), failure.cause);
     return;
   }
-  void notify(onResult, {
+  const event: ResultEvent = {
     requestId,
     status: failure?.answer.status ?? 200,
     error: failure?.answer.error as ResultEvent['error'],
@@ -38,26 +44,38 @@ export function report(
     clientId,
     invalidClaims: invalidClaims.map(({ name }) => name),
     durationMs: performance.now() - startedAt,
-  });
+  };
+  void notify(onResult, event, findTokens);
 }
 
-/** Logs a line, with an error's code and stack frames. Its message stays out, since it can quote a user's data. */
-export function logError(line: string, cause: unknown): void {
-  const { code, stack, message } = isObject(cause) ? cause : {};
+/** Logs a failure that came after the answer was known, and so has no reason. */
+export function reportLateError(line: string, error: unknown, findTokens: () => string[]): void {
+  if (debug.enabled) debug('%s', line + describeCauses(error, findTokens()));
+  logError(line + hintAboutCode(error, line), error);
+}
+
+/** Logs a line, with an error's stack frames. Its message stays out, since it can quote a user's data. */
+function logError(line: string, cause: unknown): void {
+  const { stack, message } = isObject(cause) ? cause : {};
   const stackWithoutMessage =
     typeof stack === 'string' && typeof message === 'string' ? stack.replace(message, '') : '';
   const frames = stackWithoutMessage.match(/\n {4}at .*:\d+:\d+\)?$/gm) ?? [];
-  console.error(
-    '%s',
-    `express-oidc-userinfo: ${line}${typeof code === 'string' ? ` (code ${quote(code)})` : ''}${frames.join('')}`,
-  );
+  const howToSeeMore =
+    cause === undefined || debug.enabled
+      ? ''
+      : "\n  To see the error's message, run with NODE_DEBUG=userinfo.";
+  console.error('%s', `express-oidc-userinfo: ${line}${frames.join('')}${howToSeeMore}`);
 }
 
-async function notify(onResult: (event: ResultEvent) => unknown, event: ResultEvent): Promise<void> {
+async function notify(
+  onResult: (event: ResultEvent) => unknown,
+  event: ResultEvent,
+  findTokens: () => string[],
+): Promise<void> {
   try {
     await onResult(event);
   } catch (error) {
-    logError('onResult failed', error);
+    reportLateError('onResult failed', error, findTokens);
   }
 }
 

@@ -3,11 +3,11 @@ import { OverloadError } from '../support/concurrency-limiter';
 import { Failure } from '../support/failure';
 import { RequestState } from '../support/request-state';
 import { getUserInfo } from '../userinfo/flow';
-import { readCredentials } from './credentials';
+import { findAllTokens, readCredentials } from './credentials';
 import { diagnose, type Diagnosis } from './diagnose';
 import { Disconnected, isFormPost, readFormTokens } from './form';
 import { compileEndpoint, type Endpoint } from './options';
-import { logError, report } from './report';
+import { report, reportLateError } from './report';
 import { newRequestId, readRequestId } from './request-id';
 import { claimsResponse, errorResponse, PREFLIGHT, type PreparedResponse, send } from './respond';
 import { createRoutes, projectIdOf } from './routes';
@@ -31,7 +31,7 @@ export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
   return createRoutes(endpoint.paths, endpoint.servesProjectPaths, (req, res, isProjectPath) => {
     // Express 4 does not catch a rejection. Only a host that has broken `res` can cause one.
     serve(endpoint, req, res, isProjectPath).catch((error: unknown) => {
-      logError('the response could not be written', error);
+      reportLateError('the response could not be written', error, () => findAllTokens(req));
       res.destroy();
     });
   });
@@ -49,6 +49,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   const state = new RequestState(res, timeoutMs);
   let pathId: string | undefined;
   let requestId: string | undefined;
+  let formTokens: readonly unknown[] | undefined;
   let failure: Diagnosis | undefined;
   let wasShed = false;
   let response: PreparedResponse;
@@ -61,7 +62,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     if (isProjectPath) pathId = readPathId(req);
     checkMethod(method);
     // Before the hooks' deadline starts, so that a slow client cannot cause a 503.
-    const formTokens = isFormPost(req) ? await readFormTokens(req, timeoutMs) : undefined;
+    if (isFormPost(req)) formTokens = await readFormTokens(req, timeoutMs);
 
     state.startDeadline();
     const found = selectProject(pathId, req, state);
@@ -87,7 +88,8 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
   const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
   if (isAnswerNeeded) send(endpoint, req, res, response);
   // A shed request is always reported, or an overload would be invisible once clients start to give up.
-  if (isAnswerNeeded || wasShed) report(endpoint, requestId, state, failure, startedAt);
+  if (isAnswerNeeded || wasShed)
+    report(endpoint, requestId, state, failure, startedAt, () => findAllTokens(req, formTokens));
 }
 
 function readPathId(req: Request): string {

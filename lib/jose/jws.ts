@@ -28,6 +28,16 @@ export function parseJws(compact: string): Jws {
   return { header, payload: parseObject(payloadJson, 'payload'), payloadJson };
 }
 
+/** The `kid` in a token's header, which is not verified. A token without a readable header has none. */
+export function kidOf(token: string): unknown {
+  const [encodedHeader = ''] = token.split('.', 1);
+  try {
+    return parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header').kid;
+  } catch {
+    return undefined;
+  }
+}
+
 function parseObject(json: string, part: string): JsonObject {
   try {
     const value: unknown = JSON.parse(json);

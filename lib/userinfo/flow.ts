@@ -1,4 +1,5 @@
 import { warnAboutAddress, warnAboutRecord } from '../advice/records';
+import { warnAboutSameRecord } from '../advice/same-record';
 import { warnAboutUnreadClient } from '../advice/tokens';
 import { type Binding, checkBinding, type Credentials } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
@@ -42,7 +43,7 @@ export async function getUserInfo<Req>(
     // Our own verifiers limit their concurrency themselves.
     verified = await (brandOf(verifyToken, 'madeBy') ? verify() : limiters.verifier.run(state, verify));
   } catch (thrown) {
-    throw classifyVerifierError(thrown);
+    throw classifyVerifierError(thrown, credentials.token);
   }
   const { sub, scopes, clientId, payload } = readPayload(verified, warnings);
   state.sub = sub;
@@ -82,7 +83,10 @@ export async function getUserInfo<Req>(
       contextOf(request, state, { token, claims: rules.map(({ name }) => name) }),
     );
     if (isNullish(user)) throw new InvalidTokenError('findUser found no user');
-    const claims = readClaims(project.table, sub, checkRecord('findUser', user), rules, warnings, state);
+    const record = checkRecord('findUser', user);
+    const claims = readClaims(project.table, sub, record, rules, warnings, state);
+    // The limiters stand for the project, because they outlast its options object.
+    warnAboutSameRecord(warnings, limiters, sub, record);
 
     // 7. Apply the client's pairwise subject and response format.
     if (mapSubject) {

@@ -4,6 +4,7 @@ import {
   hintAboutLocalTime,
   hintAboutMilliseconds,
   warnAboutUnreadableLifetime,
+  warnAboutUnreadableNotBefore,
   warnAboutZonelessExpiry,
 } from '../advice/lifetime';
 import { dateOf, parseGmtText } from '../claims/date-forms';
@@ -39,8 +40,9 @@ export function checkNotExpiredOrRevoked(
     for (const member of EXPIRIES) checkExpiry(member, payload[member], now, warnings);
   }
 
-  if (typeof nbf === 'number' && toSeconds(nbf) - now > tolerance)
-    throw notYetValidError(toSeconds(nbf) - now);
+  if (typeof nbf === 'number' && !Number.isNaN(nbf)) {
+    if (toSeconds(nbf) - now > tolerance) throw notYetValidError(toSeconds(nbf) - now);
+  } else if (!isEmptyOrMethod(nbf)) warnAboutUnreadableNotBefore(warnings);
 
   for (const member of REVOCATIONS) {
     const isRevoked = readEventFlag(normalise(payload[member]), now);

@@ -86,8 +86,11 @@ function readClientId(payload: TokenPayload): string | undefined {
   for (const claim of CLIENT_CLAIMS) {
     const value = payload[claim];
     if (isNullish(value)) continue;
-    if (typeof value !== 'string' && !Number.isInteger(value)) throw wrongType(claim);
-    clientId ??= readText(value);
+    const text = readText(value);
+    const isId =
+      typeof value === 'number' ? Number.isInteger(value) : typeof value === 'string' || text !== undefined;
+    if (!isId) throw wrongType(claim);
+    clientId ??= text;
   }
   return clientId;
 }

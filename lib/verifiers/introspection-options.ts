@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { warnAboutUntrimmedSecret } from '../advice/options';
+import { warnAboutOption, warnAboutUntrimmedSecret } from '../advice/options';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
@@ -93,6 +93,11 @@ const checkOptions = optionChecker<Record<keyof PrivateKeyIntrospectionOptions, 
 /** Checks the options, and decides how to find the endpoint and how to authenticate there. */
 export function compileIntrospection(input: unknown): Introspection {
   const options = checkOptions(input) as AnyOptions;
+  if ('audience' in (input as object) && options.audience === undefined) {
+    const fix =
+      "Tokens for the issuer's other APIs are accepted too. Set it, or set it to false if you mean that.";
+    warnAboutOption(FACTORY_NAME, 'audience', 'is undefined', fix);
+  }
   const client = new IssuerClient(options);
   const authentication =
     options.authMethod === 'private_key_jwt' ? keyAuthentication(options) : secretAuthentication(options);

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual, types } from 'node:util';
+import { warnAboutTolerance } from '../advice/options';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
 import { listOf, option, textsOrFalse, wholeNumber } from '../support/option-rules';
 import { optionChecker, optionError, toList } from '../support/options';
@@ -117,6 +118,7 @@ function compileEntry(input: unknown): IssuerEntry {
   const options = checkOptions(input);
   if (options.issuer === false) checkHasKeySource(input as JsonObject, options);
   const hint = warnAboutKeySource(input as JsonObject, options);
+  warnAboutTolerance(FACTORY_NAME, options.clockToleranceSeconds);
   const family: readonly Algorithm[] = options.secret === undefined ? ASYMMETRIC_ALGORITHMS : HMAC_ALGORITHMS;
   const algorithms = [...(options.algorithms ?? family)];
   if (!algorithms.every((algorithm) => isOneOf(family, algorithm))) {

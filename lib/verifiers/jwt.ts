@@ -7,6 +7,7 @@ import { applyClaimRules } from './claim-options';
 import { checkLifetime, verifyWithEntry } from './jwt-entry';
 import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './jwt-options';
 import { verifyWithAnyEntry } from './jwt-rotation';
+import { enablePreload } from './preload-keys';
 import { TokenCache } from './token-cache';
 import { checkTokenSize, type TokenVerifier, wrongIssuer } from './token-checks';
 
@@ -42,9 +43,8 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
   const entriesByIssuer = compileIssuers(options);
   loadJsonwebtoken();
   const names = [...entriesByIssuer.keys()] as (string | undefined)[];
-  const cacheSize = [...entriesByIssuer.values()]
-    .flat()
-    .reduce((most, entry) => Math.max(most, entry.cacheSize), 0);
+  const allEntries = [...new Set([...entriesByIssuer.values()].flat())];
+  const cacheSize = allEntries.reduce((most, entry) => Math.max(most, entry.cacheSize), 0);
   const cache = new TokenCache<{ payloadJson: string; keysVersion: number }>(cacheSize);
 
   /** Of a cached token's checks, only two can turn out differently later: whether its keys are still current, and its lifetime. */
@@ -86,6 +86,10 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
     return applyClaimRules(payload, entry.claimRules);
   };
+  enablePreload(
+    verifyToken,
+    allEntries.map(({ keySet }) => keySet),
+  );
   return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
 }
 

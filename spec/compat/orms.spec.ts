@@ -147,6 +147,11 @@ describe.each(['Sequelize', 'Mongoose'])("%s's model", (name) => {
     });
   });
 
+  it('gets a warning when it is spread and a claim is added', async () => {
+    const findUser = async (id) => ({ ...(await LOOKUPS[name](id)), name: 'Jane' });
+    expect((await ask({ findUser, fields: COMMON_FIELDS })).codes).toEqual(['USERINFO_EMPTY_RECORD']);
+  });
+
   it('gets a warning when its user is disabled', async () => {
     const findUser = {
       Sequelize: () => sequelize.define('flagged', { disabled: DataTypes.BOOLEAN }).build({ disabled: true }),

@@ -13,7 +13,7 @@ export const SPECS_BY_FILE = {
     'userinfo/overload',
     'http/guest',
   ],
-  'http/credentials': ['http/answers', 'http/hosts', 'binding/dpop', 'http/guest'],
+  'http/credentials': ['http/causes', 'http/answers', 'http/hosts', 'binding/dpop', 'http/guest'],
   'userinfo/flow': [
     'userinfo/flow',
     'userinfo/signer',
@@ -30,6 +30,7 @@ export const SPECS_BY_FILE = {
     'verifiers/reasons',
     'verifiers/token-cache',
     'verifiers/own-tokens',
+    'verifiers/preload-keys',
     'userinfo/overload',
   ],
   'verifiers/jwt-entry': [
@@ -44,7 +45,13 @@ export const SPECS_BY_FILE = {
   'verifiers/claim-options': ['verifiers/own-tokens'],
   'jose/kind-claims': ['userinfo/token-kind', 'verifiers/own-tokens', 'userinfo/own-verifier'],
   'verifiers/jwt-rotation': ['verifiers/rotation'],
-  'jose/jws': ['verifiers/jwt', 'verifiers/reasons', 'binding/dpop', 'verifiers/rotation'],
+  'jose/jws': [
+    'verifiers/jwt',
+    'verifiers/reasons',
+    'binding/dpop',
+    'verifiers/rotation',
+    'userinfo/verifier-errors',
+  ],
   'verifiers/jwk': ['verifiers/jwk', 'verifiers/jwt', 'verifiers/reasons'],
   'verifiers/key-set': ['verifiers/key-set', 'verifiers/retry', 'verifiers/token-cache'],
   'verifiers/fetch-json': [
@@ -75,7 +82,15 @@ export const SPECS_BY_FILE = {
   'claims/table': ['claims/map', 'claims/fields', 'claims/values', 'userinfo/flow', 'userinfo/records'],
   'claims/map': ['claims/map', 'claims/fields', 'claims/values', 'userinfo/records', 'userinfo/flow'],
   'userinfo/verifier-errors': ['userinfo/verifier-errors'],
-  'http/diagnose': ['http/answers', 'http/guest', 'http/report', 'userinfo/flow', 'verifiers/reasons'],
+  'userinfo/jsonwebtoken-errors': ['userinfo/verifier-errors'],
+  'http/diagnose': [
+    'http/causes',
+    'http/answers',
+    'http/guest',
+    'http/report',
+    'userinfo/flow',
+    'verifiers/reasons',
+  ],
   'binding/binding': ['binding/certificate', 'binding/dpop', 'binding/nonces', 'userinfo/flow'],
   'binding/certificate': ['binding/certificate'],
   'binding/dpop-proof': ['binding/dpop', 'binding/nonces'],

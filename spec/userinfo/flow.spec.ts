@@ -15,8 +15,10 @@ describe('a payload', () => {
     [{ scp: 'openid email', appid: 'a', token_use: 'access' }, 'a'],
     [{ scp: ['openid', 'email'], cid: 'a', typ: 'Bearer' }, 'a'],
     [{ scope: 'openid email', scp: 'profile', client_id: 7 }, '7'],
+    [{ scope: 'openid email', client_id: 7n }, '7'],
+    [{ scope: 'openid email', azp: { toHexString() {}, toString: () => '0f' } }, '0f'],
     [{ scope: null, scp: 'openid email', client_id: null, cnf: null, typ: null }, undefined],
-  ])('is read from %j', async (claims, clientId) => {
+  ])('is read from %o', async (claims, clientId) => {
     const answer = await answerFor({ sub: 42, ...claims });
     expect(answer).toMatchObject({ status: 200, clientId, json: { sub: '42', email: JANE.email } });
     expect(answer.json).not.toHaveProperty('name');
@@ -37,6 +39,8 @@ describe('a payload', () => {
     ...['id', 'refresh_token'].map((token_use) => [{ token_use }, /token_use is/]),
     ...['ID', 'Refresh', 'Offline', 'Logout'].map((typ) => [{ typ }, /typ is/]),
     [{ token_type: 'refresh_token' }, /token_type is/],
+    [{ client_id: 1.5 }, /client_id is of the wrong type/],
+    [{ client_id: 7n, sub: 7n }, /machine/],
     [{ client_id: 'u1' }, /machine/],
     [{ sub: 'app@clients', azp: 'app' }, /machine/],
     [{ aud: ['u1'] }, /machine/],
@@ -47,7 +51,7 @@ describe('a payload', () => {
       (cnf) => [{ cnf }, /cnf holds/],
     ),
     [{ token_type: 'DPoP' }, /calls itself DPoP/],
-  ])('is refused with %j', async (claims, reason) => {
+  ])('is refused with %o', async (claims, reason) => {
     const answer = await answerFor({ sub: 'u1', scope: 'openid', ...claims });
     expect(answer).toMatchObject({
       status: 401,

@@ -56,7 +56,11 @@ it.each(FAULTS.filter(([name]) => name !== 'an oversized reply'))(
 it.each([
   [{ verifyToken: () => false }, 401, /returned false/],
   [{ verifyToken: throwing(new Error('bad')) }, 500, /threw `Error`.*return null or throw InvalidTokenError/],
-  [{ findUser: throwing(new errors.JWTExpired('late')) }, 500, /^findUser threw `JWTExpired`$/],
+  [
+    { findUser: throwing(new errors.JWTExpired('late')) },
+    500,
+    /^findUser threw `JWTExpired` \(code `ERR_JWT_EXPIRED`\)$/,
+  ],
   [{ verifyToken: () => ({ sub: '3', client_id: 3, scope: 'openid' }) }, 401, /numbered alike.*prefix/],
 ])('answers %o with %i and says %s', async (options, status, reason) => {
   expect(await answer(options, await key.sign())).toMatchObject({

@@ -83,7 +83,6 @@ it.each([
   ['expired', SECRET, () => jwt.sign(accessClaims({ exp: 1 }), SECRET)],
   ['not yet valid', SECRET, () => jwt.sign(accessClaims({ nbf: 4e9 }), SECRET)],
   ['forged', SECRET, () => jwt.sign(accessClaims(), 'other')],
-  ['RS256, for a secret', SECRET, () => key.sign()],
   [
     'HS256, for a public key',
     key.publicKey,
@@ -100,6 +99,118 @@ it.each([
   expect(await eventFor((token) => jwt.verify(token, secret, { algorithms }), sign())).toMatchObject({
     status: 401,
     reason: expect.stringMatching(/^jsonwebtoken said/),
+  });
+});
+
+it.each([SECRET, './keys/public.pem'])(
+  'answers 500 when RS256 is allowed and its key is the text %j',
+  async (text) => {
+    const verifyToken = (algorithms) => (token) => jwt.verify(token, text, { algorithms });
+    expect(await eventFor(verifyToken(['RS256']), key.sign())).toMatchObject({
+      status: 500,
+      reason: expect.stringMatching(/is not a public key.*path/),
+    });
+    expect((await eventFor(verifyToken(['HS256']), key.sign())).status).toBe(401);
+  },
+);
+
+describe("a key callback of the app's own", () => {
+  const eventWith = (callback, kid) =>
+    eventFor((token) => promisify(jwt.verify)(token, callback), key.sign({}, { kid }));
+  const failing = (message) => (_, done) => done(new Error(message));
+
+  it.each([
+    ...[
+      'unknown kid',
+      'Invalid KID',
+      'no key for kid=old',
+      'unknown key id',
+      'bad keyId',
+      'Key not found',
+      'signing key "old" was not found',
+    ],
+    ...[
+      'key old is unknown',
+      'The key does not exist',
+      'key could not be found',
+      'no such key',
+      'No matching signing key',
+      'unknown key',
+      'Cannot find the public key',
+      'unrecognized key',
+    ],
+  ])('answers 401 for the error %j', async (message) => {
+    expect(await eventWith(failing(message), 'old')).toMatchObject({
+      status: 401,
+      reason: expect.stringMatching(/no key for the token's kid$/),
+    });
+  });
+
+  it.each([
+    ...[
+      'Not Found',
+      'key set not found',
+      'key server not found',
+      'could not find the key file',
+      'no keys',
+      'skidded',
+      'kidney',
+    ],
+    ...[
+      "ENOENT: no such file or directory, open 'key.pem'",
+      'request to https://a.example/keys?kid=old failed',
+    ],
+    ...[
+      'timeout while fetching kid old',
+      'kid old: the server answered 502',
+      'failed to fetch kid old',
+      'no key: connection lost',
+    ],
+  ])('answers 503 for the error %j', async (message) => {
+    expect(await eventWith(failing(message), 'old')).toMatchObject({
+      status: 503,
+      reason: "jsonwebtoken's key callback failed",
+    });
+  });
+
+  it.each(['ECONNREFUSED', 'ENOTFOUND'])(
+    'answers 503 for %s, though the message names a kid, and gives that code',
+    async (code) => {
+      expect(await eventWith(failing(`kid old: ${code} 10.0.0.1`))).toMatchObject({
+        status: 503,
+        reason: `jsonwebtoken's key callback failed (code \`${code}\`)`,
+      });
+    },
+  );
+
+  it.each([
+    ['timeout', 'unknown kid timeout'],
+    ['503', 'unknown kid "503"'],
+    ['is down', "Unable to find a signing key that matches 'is down'"],
+  ])('does not take the kid %j for an outage', async (kid, message) => {
+    expect((await eventWith(failing(message), kid)).status).toBe(401);
+  });
+
+  const keys = { current: key.publicKey, broken: {} };
+  it.each([
+    ['current', 200, undefined],
+    ...['retired', 7, 'constructor', '__proto__'].map((kid) => [
+      kid,
+      401,
+      /kid is unknown, or .* is missing/,
+    ]),
+    ...[undefined, 'broken'].map((kid) => [kid, 500, /missing, or is not valid key material/]),
+  ])('answers keys[%j] with %i', async (kid, status, reason) => {
+    expect(await eventWith((header, done) => done(null, keys[header.kid]), kid)).toMatchObject({
+      status,
+      reason: reason && expect.stringMatching(reason),
+    });
+  });
+
+  it('answers 500 for a missing key when the token has no header to read', async () => {
+    expect(
+      (await eventFor(throwing(new jwt.JsonWebTokenError('secret or public key must be provided')))).status,
+    ).toBe(500);
   });
 });
 

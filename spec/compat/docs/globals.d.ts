@@ -12,6 +12,7 @@ declare const createUserInfoRouter: Library['createUserInfoRouter'];
 declare const createProjectResolver: Library['createProjectResolver'];
 declare const createJwtVerifier: Library['createJwtVerifier'];
 declare const createIntrospectionVerifier: Library['createIntrospectionVerifier'];
+declare const preloadKeys: Library['preloadKeys'];
 declare const createJwtSigner: Library['createJwtSigner'];
 declare const InvalidTokenError: Library['InvalidTokenError'];
 declare const UnavailableError: Library['UnavailableError'];

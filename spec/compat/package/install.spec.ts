@@ -155,6 +155,7 @@ describe.each([
       'createJwtVerifier',
       'createIntrospectionVerifier',
       'createJwtSigner',
+      'preloadKeys',
     ];
     const rest = ['InvalidTokenError', 'UnavailableError', 'userInfoResponseSchema', 'errorResponseSchema'];
     expect(await namesOf(NAME)).toEqual([...mapper, ...factories, ...rest].sort());
