@@ -3,24 +3,25 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import express from 'express';
-import { AUDIENCE, claimsOf, ISSUER, PATH, users } from './fixtures.mjs';
+import { AUDIENCE, claimsOf, ISSUER, lookupIn, PATH, users } from './fixtures.mjs';
 import { send } from './send.mjs';
 
 const require = createRequire(import.meta.url);
 const [name, jwksUri, token] = process.argv.slice(2);
 const options = { issuer: ISSUER, audience: AUDIENCE, jwksUri };
+const findUser = lookupIn(users);
 
 const mount = {
   baseline: (app) => mount.ours(app, process.env.BENCH_BASELINE),
   ours(app, entry = 'express-oidc-userinfo') {
     const { createJwtVerifier, createUserInfoRouter } = require(entry);
-    app.use(
-      createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser: (sub) => users.get(sub) }),
-    );
+    app.use(createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser }));
   },
   'express-oauth2-jwt-bearer'(app) {
     const check = require('express-oauth2-jwt-bearer').auth({ ...options, tokenSigningAlg: 'RS256' });
-    app.get(PATH, check, (req, res) => res.json(claimsOf(req.auth.payload.sub)));
+    app.get(PATH, check, async ({ auth: { payload } }, res) =>
+      res.json(claimsOf(payload.sub, await findUser(payload.sub))),
+    );
   },
 };
 

@@ -8,6 +8,7 @@ import {
   claimsOf,
   HOST,
   ISSUER,
+  lookupIn,
   PATH,
   projectIdOf,
   rows,
@@ -18,18 +19,24 @@ import {
 } from './fixtures.mjs';
 import { slowStore } from './slow-store.mjs';
 
-const findUser = (sub) => users.get(sub);
+const findInMemory = (sub) => users.get(sub);
+const findUser = lookupIn(users);
 const SUB = subOf(0);
+
+/** How a peer's route answers, once its middleware has verified the token. */
+const sendUser = async (res, sub) => res.json(claimsOf(sub, await findUser(sub)));
+
+const bearerOf = (req) => req.headers.authorization.slice('Bearer '.length);
 
 function writeClaims(req, res) {
   res.setHeader('Content-Type', 'application/json');
-  res.end(JSON.stringify(claimsOf(SUB)));
+  res.end(JSON.stringify(claimsOf(SUB, findInMemory(SUB))));
 }
 
 /** Our body and our headers, with no authentication: the limit for any router. */
-function writeSameAnswer(req, res) {
+async function writeSameAnswer(req, res) {
   const requestId = `request-id-live-${randomUUID()}`;
-  const claims = claimsOf(SUB);
+  const claims = claimsOf(SUB, await findUser(SUB));
   claims.request_id = requestId;
   claims.status_code = 200;
   const body = JSON.stringify(claims);
@@ -56,7 +63,7 @@ export const contestants = {
   async limit({ jwksUri }) {
     const key = createPublicKey({ key: (await (await fetch(jwksUri)).json()).keys[0], format: 'jwk' });
     const handler = (req, res) => {
-      const token = req.headers.authorization.slice('Bearer '.length);
+      const token = bearerOf(req);
       const end = token.lastIndexOf('.');
       if (
         verify(
@@ -72,13 +79,13 @@ export const contestants = {
     return express().use(express.Router().get(PATH, handler));
   },
 
-  ours: ({ jwksUri }) => ours(jwksUri),
+  ours: ({ jwksUri, isInMemory }) => ours(jwksUri, isInMemory && { findUser: findInMemory }),
 
   baseline: ({ jwksUri }) => ours(jwksUri, {}, pathToFileURL(`${process.env.BENCH_BASELINE}/dist/index.js`)),
 
   async commonFields({ jwksUri }) {
     const { COMMON_FIELDS } = await import('express-oidc-userinfo');
-    return ours(jwksUri, { findUser: (sub) => rows.get(sub), fields: COMMON_FIELDS });
+    return ours(jwksUri, { findUser: lookupIn(rows), fields: COMMON_FIELDS });
   },
 
   // The age is express-oauth2-jwt-bearer's default.
@@ -87,7 +94,7 @@ export const contestants = {
   overloaded: ({ jwksUri, ...options }) =>
     ours(jwksUri, { findUser: slowStore(), ...options, onResult() {} }),
 
-  slowHook: ({ jwksUri }) => ours(jwksUri, { findUser: (sub) => setTimeout(300, findUser(sub)) }),
+  slowHook: ({ jwksUri }) => ours(jwksUri, { findUser: (sub) => setTimeout(300, findInMemory(sub)) }),
 
   /** One real project, whose lookups and users share a pool with the lookups of junk. */
   async sharedPool({ jwksUri }) {
@@ -100,6 +107,17 @@ export const contestants = {
         verifyToken: createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri }),
         findUser: query,
       }),
+    });
+    return express().use(createUserInfoRouter({ resolveProject, onResult() {} }));
+  },
+
+  /** Every domain is a new project, whose build never ends. */
+  async hungBuilds() {
+    const { createProjectResolver, createUserInfoRouter } = await import('express-oidc-userinfo');
+    const resolveProject = createProjectResolver({
+      findProject: async ({ hostname }) => ({ id: hostname }),
+      buildProject: ({ id }) =>
+        id === HOST ? { verifyToken: () => ({ sub: SUB, scope: SCOPE }), findUser } : new Promise(() => {}),
     });
     return express().use(createUserInfoRouter({ resolveProject, onResult() {} }));
   },
@@ -126,10 +144,12 @@ export const contestants = {
     );
   },
 
-  async oauth2JwtBearer({ jwksUri }) {
+  async oauth2JwtBearer({ jwksUri, isInMemory }) {
     const { auth } = await import('express-oauth2-jwt-bearer');
     const check = auth({ issuer: ISSUER, audience: AUDIENCE, jwksUri, tokenSigningAlg: 'RS256' });
-    return express().get(PATH, check, (req, res) => res.json(claimsOf(req.auth.payload.sub)));
+    const sendAtOnce = (res, sub) => res.json(claimsOf(sub, findInMemory(sub)));
+    const send = isInMemory ? sendAtOnce : sendUser;
+    return express().get(PATH, check, (req, res) => send(res, req.auth.payload.sub));
   },
 
   async expressJwt({ jwksUri }) {
@@ -144,7 +164,7 @@ export const contestants = {
       jwksRequestsPerMinute: 5,
     });
     const check = expressjwt({ secret, issuer: ISSUER, audience: AUDIENCE, algorithms: ['RS256'] });
-    return express().get(PATH, check, (req, res) => res.json(claimsOf(req.auth.sub)));
+    return express().get(PATH, check, (req, res) => sendUser(res, req.auth.sub));
   },
 
   async fastJwt({ jwksUri }) {
@@ -161,9 +181,51 @@ export const contestants = {
       cache: 10_000,
     });
     return express().get(PATH, async (req, res) => {
-      const { sub } = await verify(req.headers.authorization.slice('Bearer '.length));
-      res.json(claimsOf(sub));
+      const { sub } = await verify(bearerOf(req));
+      await sendUser(res, sub);
     });
+  },
+
+  // An app's own HS256 tokens. Each peer gets the secret as text, as its documentation shows.
+
+  async oursWithSecret({ secret }) {
+    const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
+    const options = {
+      secret,
+      issuer: false,
+      audience: false,
+      subjectClaim: 'id',
+      defaultScopes: SCOPE.split(' '),
+    };
+    return express().use(createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser }));
+  },
+
+  async expressJwtWithSecret({ secret }) {
+    const { expressjwt } = await import('express-jwt');
+    return express().get(PATH, expressjwt({ secret, algorithms: ['HS256'] }), (req, res) =>
+      sendUser(res, req.auth.id),
+    );
+  },
+
+  async passportJwt({ secret }) {
+    const [{ default: passport }, { ExtractJwt, Strategy }] = await Promise.all([
+      import('passport'),
+      import('passport-jwt'),
+    ]);
+    const options = { jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(), secretOrKey: secret };
+    passport.use(
+      new Strategy(options, ({ id }, done) =>
+        findUser(id).then((user) => done(null, claimsOf(id, user)), done),
+      ),
+    );
+    return express().get(PATH, passport.authenticate('jwt', { session: false }), (req, res) =>
+      res.json(req.user),
+    );
+  },
+
+  async fastJwtWithSecret({ secret }) {
+    const verify = (await import('fast-jwt')).createVerifier({ key: secret });
+    return express().get(PATH, (req, res) => sendUser(res, verify(bearerOf(req)).id));
   },
 
   /** Its route takes only its own opaque tokens, so it issues them too. */
@@ -180,7 +242,10 @@ export const contestants = {
         { client_id: 'app', client_secret: 'secret', redirect_uris: ['https://app.example/callback'] },
       ],
       claims: { profile: ['name', 'given_name', 'family_name'], email: ['email', 'email_verified'] },
-      findAccount: (ctx, accountId) => ({ accountId, claims: () => claimsOf(accountId) }),
+      async findAccount(ctx, accountId) {
+        const user = await findUser(accountId);
+        return { accountId, claims: () => claimsOf(accountId, user) };
+      },
       routes: { userinfo: PATH },
       ttl: { AccessToken: 3600, Grant: 3600 },
     });

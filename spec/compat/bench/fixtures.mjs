@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises';
+
 export const ISSUER = 'https://login.example.com';
 export const AUDIENCE = 'my-api';
 export const SCOPE = 'openid profile email';
@@ -22,10 +24,17 @@ export const users = new Map(
 );
 
 /** The claims that every contestant answers with. The peers get this hand-written pick in place of a mapper. */
-export function claimsOf(sub) {
-  const { name, given_name, family_name, email, email_verified } = users.get(sub);
-  return { sub, name, given_name, family_name, email, email_verified };
-}
+export const claimsOf = (sub, { name, given_name, family_name, email, email_verified }) => ({
+  sub,
+  name,
+  given_name,
+  family_name,
+  email,
+  email_verified,
+});
+
+/** A lookup that answers in a later turn of the event loop, as every real store does. */
+export const lookupIn = (table) => (sub) => setImmediate(table.get(sub));
 
 /** The same users, under an ordinary table's column names. */
 export const rows = new Map(

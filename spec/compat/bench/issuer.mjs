@@ -1,5 +1,13 @@
 // The keys, the key server and the tokens of a run.
-import { createHash, createPublicKey, createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import {
+  createHash,
+  createPublicKey,
+  createPrivateKey,
+  createSecretKey,
+  generateKeyPairSync,
+  randomBytes,
+  randomUUID,
+} from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import jwt from 'jsonwebtoken';
@@ -37,6 +45,13 @@ export function issue(index, { claims, algorithm = 'RS256', keyid = algorithm } 
   };
   return jwt.sign({ ...payload, ...claims }, keys[algorithm], { algorithm, keyid, expiresIn: '2h' });
 }
+
+export const secret = randomBytes(32).toString('base64');
+const secretKey = createSecretKey(secret, 'utf8');
+
+/** A token as an app signs it at login. */
+export const issueOwn = (index) =>
+  jwt.sign({ id: subOf(index), jti: randomUUID() }, secretKey, { expiresIn: '2h' });
 
 const sha256 = (text) => createHash('sha256').update(text).digest('base64url');
 

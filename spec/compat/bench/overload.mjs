@@ -73,6 +73,18 @@ export const overload = {
       ),
     ),
 
+  'hung-builds': () =>
+    scenario({ contestant: 'hungBuilds' }, async ({ offer, printGrowth }) => {
+      // Ten times the rate for a tenth of the time: as many projects as 30 a second bring in ten minutes.
+      for (const round of [1, 2, 3]) {
+        await servedOf(
+          await offer(300, 20, (index) => ({ host: `new-${round}-${index}.example`, token: '' })),
+          [503],
+        );
+        await printGrowth(`after ${6000 * round} projects whose builds never end`);
+      }
+    }),
+
   'junk-domains': () =>
     scenario({ contestant: 'sharedPool' }, async ({ offer, printGrowth }) => {
       const [junk, project] = await Promise.all([

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { projectIdOf, times, USER_COUNT } from './fixtures.mjs';
 import { load, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_SECONDS } from './harness.mjs';
-import { dpopClient, issue } from './issuer.mjs';
+import { dpopClient, issue, issueOwn, secret } from './issuer.mjs';
 import { print, printRatios } from './print.mjs';
 
 const requests = times(USER_COUNT, (index) => ({ token: issue(index) }));
@@ -11,7 +11,7 @@ const compare = async (entrants, ratios, options) =>
   printRatios(await race(entrants, options), 'µs of CPU per request', ratios);
 
 /** Four times what any cache here holds, so each has long been dropped when its turn comes again. */
-const firstSeen = () => times(40_000, (index) => ({ token: issue(index) }));
+const firstSeen = (sign = issue) => times(40_000, (index) => ({ token: sign(index) }));
 
 const PEERS = {
   'express-oauth2-jwt-bearer': 'oauth2JwtBearer',
@@ -20,11 +20,11 @@ const PEERS = {
 };
 const BASELINE = process.env.BENCH_BASELINE && { 'the baseline': 'baseline' };
 
-/** Ours beside some others, on the same requests. */
-function compareWith(others, requests, options) {
-  const entrants = Object.entries({ ours: 'ours', ...others }).map(([name, contestant]) => [
+/** Ours beside some others, on the same requests. `settings` go to every contestant. */
+function compareWith(others, requests, { ours = 'ours', settings, ...options } = {}) {
+  const entrants = Object.entries({ ours, ...others }).map(([name, contestant]) => [
     name,
-    { contestant, requests },
+    { contestant, requests, ...settings },
   ]);
   return compare(
     Object.fromEntries(entrants),
@@ -36,6 +36,23 @@ function compareWith(others, requests, options) {
 export const speed = {
   'first-seen': () =>
     compareWith({ 'the limit': 'limit', ...PEERS, ...BASELINE }, firstSeen(), { primed: USER_COUNT }),
+
+  'own-tokens': () =>
+    compareWith(
+      {
+        'express-jwt': 'expressJwtWithSecret',
+        'passport-jwt': 'passportJwt',
+        'fast-jwt': 'fastJwtWithSecret',
+      },
+      firstSeen(issueOwn),
+      { ours: 'oursWithSecret', settings: { secret }, primed: USER_COUNT },
+    ),
+
+  'in-memory': () =>
+    compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
+      settings: { isInMemory: true },
+      primed: USER_COUNT,
+    }),
 
   repeated: () =>
     compareWith(
