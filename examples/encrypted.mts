@@ -8,6 +8,7 @@ import { printCurl, serve } from './serve.mjs';
 
 const { issuer, verifyToken, issueToken } = createTestIssuer();
 const ourKeys = generateKeyPairSync('rsa', { modulusLength: 2048 });
+// Use the algorithm that each client has registered. Some can decrypt only RSA-OAEP.
 const bankKeys = await generateKeyPair('RSA-OAEP-256');
 const encryptionKeys = new Map([['bank', bankKeys.publicKey]]);
 

@@ -9,3 +9,10 @@ export function codeOf(error: unknown): string | undefined {
     ? ((error as NodeJS.ErrnoException).code ?? error.constructor.name)
     : undefined;
 }
+
+/** An error's stack frames, without its message. */
+export function framesOf(error: unknown): string[] | undefined {
+  return error instanceof Error
+    ? (error.stack?.replace(error.message, '').match(/(?<=^ {4})at .*:\d+:\d+\)?$/gm) ?? undefined)
+    : undefined;
+}

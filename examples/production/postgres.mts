@@ -24,9 +24,7 @@ export function connectPostgres(connectionString: string): Database {
     max: 10,
     // Under overload, a query gives up instead of waiting in the pool until no one needs its result.
     connectionTimeoutMillis: 2000,
-    // The server ends a query that waits for a lock. `query_timeout` alone would leave it there, holding a connection.
-    statement_timeout: 2000,
-    // For a server that does not answer at all.
+    // For a server that does not answer at all. schema.sql has the server end a slow query, since PgBouncer refuses `statement_timeout` here.
     query_timeout: 4000,
   });
   // Without these listeners, a connection that breaks would end the process. One that is in use fails its query too.

@@ -1,3 +1,7 @@
+-- Run this as the role that the app connects with. The server then ends that role's slow queries, which would otherwise go on holding
+-- a connection after the app has given up. Give your migrations another role, or start them with SET statement_timeout = 0.
+ALTER ROLE CURRENT_USER SET statement_timeout = '2s';
+
 CREATE TABLE projects (
   id text PRIMARY KEY,
   issuer text NOT NULL,

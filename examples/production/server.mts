@@ -8,7 +8,7 @@ import {
   createUserInfoRouter,
   OIDC_SCOPES,
 } from 'express-oidc-userinfo';
-import { codeOf, log } from './log.mjs';
+import { codeOf, framesOf, log } from './log.mjs';
 import { connectPostgres } from './postgres.mjs';
 import { connectRedis } from './redis.mjs';
 
@@ -54,7 +54,13 @@ app.use(
     timeoutMs: TIMEOUT_MS,
     dpop: { replayStore, publicUrl },
     // `sub` stays out of the log: with some issuers it is an email address.
-    onResult: (result) => log('userinfo', { ...result, sub: undefined, cause: codeOf(result.cause) }),
+    onResult: (result) =>
+      log('userinfo', {
+        ...result,
+        sub: undefined,
+        cause: codeOf(result.cause),
+        stack: framesOf(result.cause),
+      }),
   }),
 );
 

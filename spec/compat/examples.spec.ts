@@ -6,6 +6,7 @@ import { email, ok, refused, tryExample } from '../helpers/examples';
 import { request } from '../helpers/http';
 import { ROOT, run } from '../helpers/process';
 import { copyExamples } from './helpers/example-copy';
+import { checkOwnTokensExample } from './helpers/own-tokens-example';
 
 const examples = copyExamples();
 
@@ -16,6 +17,12 @@ it('the examples compile under strict', async () => {
   expect(
     await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags.split(' '), ...files], { cwd: examples }),
   ).toBe('');
+});
+
+it('own-tokens logs a user in, serves her claims from an embedded PostgreSQL, and refuses her reset token', async () => {
+  await checkOwnTokensExample(
+    await tryExample(join(examples, 'own-tokens/server.mts'), 3, { DATABASE_URL: '' }),
+  );
 });
 
 it('oauth-server serves a user who logs in with openid-client, and no other token', async () => {

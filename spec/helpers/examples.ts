@@ -3,9 +3,14 @@ import { request } from './http';
 import { launchScript } from './process';
 
 /** Starts an example, and makes the requests of the curl commands that it prints. */
-export async function tryExample(file, count) {
-  const example = launchScript(file, { PORT: '0' });
+export async function tryExample(file, count, env) {
+  const example = launchScript(file, { PORT: '0', ...env });
   onTestFinished(() => example.stop());
+  return tryCommands(example, count);
+}
+
+/** Waits for `count` curl commands, and makes the requests of those that send only headers. */
+export async function tryCommands(example, count) {
   await example.printed(new RegExp(`(\\ncurl .*\\n[^]*){${count}}`));
   const answers = [];
   for (const [, url, flags] of example.output.matchAll(/^curl (\S+)((?: -H "[^"$`\\]+")+)$/gm)) {

@@ -5,19 +5,23 @@ import { vi } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Starts a program. `output` grows as it prints, and `stop` resolves to its exit code. */
-export function launch(command, args, { env, cwd = ROOT } = {}) {
+/** Starts a program. `output` grows as it prints, and `stop` resolves to its exit code. `detached` stops its children too. */
+export function launch(command, args, { env, cwd = ROOT, detached } = {}) {
   const child = spawn(command, args, {
     cwd,
+    detached,
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const running = {
     output: '',
     exited: once(child, 'close').then(([code]) => code),
-    printed: (pattern) =>
-      vi.waitFor(() => running.output.match(pattern) ?? Promise.reject(new Error(running.output)), 30_000),
-    stop: (signal = 'SIGTERM') => (child.kill(signal), running.exited),
+    printed: (pattern, timeoutMs = 30_000) =>
+      vi.waitFor(() => running.output.match(pattern) ?? Promise.reject(new Error(running.output)), timeoutMs),
+    stop: (signal = 'SIGTERM') => (
+      detached ? process.kill(-child.pid, signal) : child.kill(signal),
+      running.exited
+    ),
   };
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (running.output += chunk));
   return running;

@@ -9,7 +9,7 @@ export function copyExamples() {
   afterAll(() => rmSync(folder, { recursive: true }));
   cpSync(join(ROOT, 'examples'), folder, {
     recursive: true,
-    filter: (path) => !path.endsWith('tsconfig.json'),
+    filter: (path) => !/(tsconfig\.json|node_modules)$/.test(path),
   });
   return folder;
 }

@@ -60,3 +60,19 @@ createUserInfoRouter({ verifyToken, findUser: findRow, isActiv: () => true });
 createUserInfoRouter({ verifyToken });
 // @ts-expect-error A project's option beside resolveProject.
 createUserInfoRouter({ resolveProject: () => null, isActive: () => true });
+
+// An app's own tokens, alone and beside an outside issuer.
+const own: import('express-oidc-userinfo').OwnTokenVerifierOptions = {
+  secret: process.env.JWT_SECRET,
+  issuer: false,
+  audience: false,
+  subjectClaim: 'id',
+  defaultScopes: ['openid'],
+  expectedClaims: { type: ['member', 'admin'], version: 2, mfa: true },
+};
+createJwtVerifier([own, { issuer: 'https://login.example.com', audience: 'my-api' }]);
+
+// What was derived from the released signature is as narrow as it was.
+type Entry = Exclude<Parameters<typeof createJwtVerifier>[0], readonly unknown[]>;
+export const issuerOf = ({ issuer }: Entry): string | readonly string[] => issuer;
+export const wrapped: typeof createJwtVerifier = (options) => createJwtVerifier(options);

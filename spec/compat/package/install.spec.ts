@@ -2,8 +2,10 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } fr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { ROOT, run } from '../../helpers/process';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { tryCommands } from '../../helpers/examples';
+import { launch, ROOT, run } from '../../helpers/process';
+import { checkOwnTokensExample } from '../helpers/own-tokens-example';
 
 const NAME = 'express-oidc-userinfo';
 const scratch = mkdtempSync(join(tmpdir(), 'userinfo-package-'));
@@ -16,6 +18,12 @@ async function install(folder, ...packages) {
   writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
   await run('npm', ['install', '--prefer-offline', ...packages], { cwd });
   return cwd;
+}
+
+function copyRepository(folder) {
+  const isSource = (path) => !/(^|\/)(node_modules|dist|\.git|\.stryker-tmp)$/.test(path.slice(ROOT.length));
+  cpSync(ROOT, join(scratch, folder), { recursive: true, filter: isSource });
+  return join(scratch, folder);
 }
 
 const node = (cwd, ...args) => run(process.execPath, args, { cwd });
@@ -227,10 +235,22 @@ it.each(['pnpm@10', 'yarn@1'])('is installed from its tarball by %s', async (man
   expect(await serve(cwd, 'commonjs', REQUIRE)).toBe(`${CLAIMS}\n`);
 });
 
+it("starts the own-tokens example in a fresh copy, with the README's commands", async () => {
+  const cwd = copyRepository('clone');
+  await run('npm', ['ci', '--prefer-offline'], { cwd });
+  // In a process group of its own, since npm does not pass a signal on to the server.
+  const example = launch('npm', ['run', 'example'], {
+    cwd,
+    env: { PORT: '0', DATABASE_URL: '' },
+    detached: true,
+  });
+  onTestFinished(() => example.stop());
+  await example.printed(/Listening/, 180_000);
+  await checkOwnTokensExample(await tryCommands(example, 3));
+});
+
 it('builds itself when it is installed from a git URL', async () => {
-  const repository = join(scratch, 'repository');
-  const isSource = (path) => !/(^|\/)(node_modules|dist|\.git|\.stryker-tmp)$/.test(path.slice(ROOT.length));
-  cpSync(ROOT, repository, { recursive: true, filter: isSource });
+  const repository = copyRepository('repository');
   for (const command of [
     'init',
     'add .',

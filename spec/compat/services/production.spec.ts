@@ -8,6 +8,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { dpopClient, withProof } from '../../helpers/dpop';
 import { request, start } from '../../helpers/http';
 import { launchScript, ROOT, run } from '../../helpers/process';
+import { startPgBouncer } from '../helpers/pgbouncer';
 import { relayTo } from '../helpers/relay';
 import { AUDIENCE, makeKey } from '../../helpers/tokens';
 import { copyExamples } from '../helpers/example-copy';
@@ -51,12 +52,13 @@ async function sql(text, values) {
 
 async function startInstance(TZ, env) {
   const instance = launchScript(`${examples}/production/server.mts`, {
-    ...{ ...env, TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
+    ...{ TZ, PORT: '0', HOST: '127.0.0.1', PUBLIC_URL, PROJECT_TTL_MS: String(TTL_MS) },
     ...{
       DATABASE_URL: services.postgres.url,
       REDIS_URL: services.redis.url,
       PGOPTIONS: `-c search_path=${schema}`,
     },
+    ...env,
   });
   const [, port] = await instance.printed(/"port":(\d+)/);
   await instance.printed(/redis_ready/);
@@ -108,7 +110,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await Promise.all((instances ?? []).map((instance) => instance.stop('SIGKILL')));
-  await sql(`DROP SCHEMA ${schema} CASCADE`);
+  await sql(`DROP SCHEMA ${schema} CASCADE; ALTER ROLE CURRENT_USER RESET statement_timeout`);
   await issuer.close();
 });
 
@@ -250,6 +252,15 @@ it('answers 503 during a migration, within its pool of connections, and recovers
   expect(Math.max(...counts)).toBe(10);
   await migration.query('COMMIT');
   expect(await statusOf()).toBe(200);
+});
+
+it('serves from behind a PgBouncer with its default settings', async () => {
+  const instance = await startInstance('UTC', {
+    DATABASE_URL: await startPgBouncer(DATABASE_URL, { schema }),
+    PGOPTIONS: '',
+  });
+  onTestFinished(() => instance.stop('SIGKILL'));
+  expect((await instance.call({ token: await sign() })).json.name).toBe('Jane Doe');
 });
 
 it('logs JSON lines without tokens or personal data', async () => {
