@@ -1,6 +1,9 @@
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import type { RequestDeadline } from '../support/request-deadline';
 
+/** Called when `findProject` has ended. It releases the lookup's slot. */
+export type OnRow = (isFound: boolean) => void;
+
 const MIN_CONCURRENT = 32;
 const MAX_CONCURRENT = 128;
 
@@ -15,12 +18,8 @@ export class LookupLimiter {
     description: 'lookups of unknown projects are running',
   });
 
-  /** Runs `lookUp` when it gets a slot. It calls `onRow` once `findProject` has answered, which releases that slot. */
-  run<T>(
-    request: RequestDeadline,
-    lookUp: (onRow: (isFound: boolean) => void) => Promise<T>,
-    key: string,
-  ): Promise<T> {
+  /** Runs `lookUp` when it gets a slot. */
+  run<T>(request: RequestDeadline, lookUp: (onRow: OnRow) => Promise<T>, key: string): Promise<T> {
     const { limiter } = this;
     const work = (release: () => void): Promise<T> =>
       lookUp((isFound) => {

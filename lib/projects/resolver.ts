@@ -13,7 +13,7 @@ import { Warnings } from '../support/warnings';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
 import { isValidKey, cacheKeyOf, type ProjectKey } from './keys';
-import { LookupLimiter } from './lookup-limiter';
+import { LookupLimiter, type OnRow } from './lookup-limiter';
 
 /** Options of {@link createProjectResolver}. */
 export interface ResolverOptions<Row, Project> {
@@ -119,15 +119,21 @@ export function createProjectResolver<Row extends object, Project extends { proj
     );
   }
 
+  /** A lookup that fails has found no project either. */
+  async function findRow(key: ProjectKey, onRow?: OnRow): Promise<Row | null> {
+    let row: Row | null = null;
+    try {
+      row = (await findProject({ ...key })) ?? null;
+      return row;
+    } finally {
+      onRow?.(row !== null);
+    }
+  }
+
   /** Finds a key's row, builds its project if the row has changed, and caches the result. */
-  async function lookUp(
-    key: ProjectKey,
-    name: string,
-    onRow?: (isFound: boolean) => void,
-  ): Promise<Project | null> {
+  async function lookUp(key: ProjectKey, name: string, onRow?: OnRow): Promise<Project | null> {
     const [startedAt, sequence] = [Date.now(), (lastSequence += 1)];
-    const row = (await findProject({ ...key })) ?? null;
-    onRow?.(row !== null);
+    const row = await findRow(key, onRow);
     const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
     const project = row && (await projectOf(row, fingerprint, knownProjects.peek(name)));
 
@@ -158,7 +164,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
     // A known project's refresh never waits behind junk.
     if (last?.project) return lookups.run(name, () => lookUp(key, name));
     // The slot is released as soon as the row is there, so a slow or nested `buildProject` holds none.
-    const startLookup = (onRow: (isFound: boolean) => void): Promise<Project | null> =>
+    const startLookup = (onRow: OnRow): Promise<Project | null> =>
       lookups.run(name, () => lookUp(key, name, onRow));
     return (
       lookups.join(name) ?? limiter.run(requestDeadlineOf(query, STANDALONE_TIMEOUT_MS), startLookup, name)

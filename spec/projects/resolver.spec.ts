@@ -470,6 +470,7 @@ describe('keys that are not known to be real', () => {
     const found = { id: 'a' };
     expect(await runningAfter(10, found)).toBe(42);
     expect(await runningAfter(5, null)).toBe(37);
+    expect(await runningAfter(1, { then: (_, reject) => reject(new Error('down')) })).toBe(36);
     expect(await runningAfter(200, found)).toBe(128);
     expect(await runningAfter(200, null)).toBe(32);
   });

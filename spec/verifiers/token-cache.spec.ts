@@ -61,6 +61,32 @@ it('is bounded in number, and charges a token that is added again only once', ()
   expect(kept.length).toSatisfy((count) => count >= 95 && count <= 100);
 });
 
+it('evicts the oldest 5% when it is full, and nothing before', () => {
+  const cache = new TokenCache(100);
+  const keys = Array.from({ length: 101 }, (_, index) => cache.keyOf(String(index)));
+  const kept = () => keys.filter((key) => cache.get(key));
+  for (const key of keys.slice(0, 100)) cache.add(key, { payloadJson: '{}' });
+  expect(kept()).toEqual(keys.slice(0, 100));
+  cache.add(keys[100], { payloadJson: '{}' });
+  expect(kept()).toEqual(keys.slice(5));
+});
+
+it('charges each token two bytes a character and 400 more', () => {
+  const cache = new TokenCache(10_001);
+  const keys = Array.from({ length: 9000 }, (_, index) => cache.keyOf(String(index)));
+  for (const key of keys) cache.add(key, { payloadJson: 'x'.repeat((4096 - 400) / 2) });
+  expect(keys.filter((key) => cache.get(key))).toHaveLength((32 * 2 ** 20) / 4096);
+});
+
+it('shares 64 MiB among the caches of a new copy of the library, each with its own keys', async () => {
+  vi.resetModules();
+  const { TokenCache } = await import('../../lib/verifiers/token-cache');
+  const caches = Array.from({ length: 65 }, () => new TokenCache(1));
+  const payloadJson = 'x'.repeat((2 ** 20 - 400) / 2);
+  for (const cache of caches) cache.add(cache.keyOf('token'), { payloadJson });
+  expect(caches.map((cache) => !!cache.get(cache.keyOf('token')))).toEqual([false, ...Array(64).fill(true)]);
+});
+
 function introspector() {
   // The reply repeats the token, as some issuers' do.
   const fetch = vi.fn(async (url, { body }) =>
