@@ -13,12 +13,20 @@ it('has a spec that runs the samples of each page', () => {
   expect(withCode.filter((page) => !new RegExp(`samplesOf\\(\\s*'${page}'`).test(specs))).toEqual([]);
 });
 
+it('has one PostgreSQL recipe, which comes first among the stores and is in the README too', () => {
+  const [first] = codeIn(readPage('docs/stores.md'));
+  expect(codeIn(sectionsOf('docs/stores.md').PostgreSQL)).toEqual([first]);
+  expect(codeIn(readPage('README.md'))).toContain(first);
+  const lookupIn = (code) => /try \{.*?503\./s.exec(code)[0].replace(/[\s,]+/g, '');
+  expect(lookupIn(readPage('examples/own-tokens/users.mts')).replace('example_', '')).toBe(lookupIn(first));
+});
+
 it('lists each warning code, and each name of COMMON_FIELDS', () => {
   const codes = readPage('lib/support/warnings.ts').match(/USERINFO_\w+/g);
   expect(Object.keys(sectionsOf('docs/warnings.md'))).toEqual(codes);
   const rows = readPage('docs/claims.md')
     .split('### COMMON_FIELDS')[1]
-    .split('###')[0]
+    .split('\n## ')[0]
     .match(/^\| `.*/gm);
   expect(rows.map((row) => row.match(/(?<=`)\w+(?=`)/g))).toEqual(Object.values(COMMON_FIELDS));
 });
@@ -26,7 +34,7 @@ it('lists each warning code, and each name of COMMON_FIELDS', () => {
 it('links only to files and headings that exist', () => {
   const anchorsOf = (page) =>
     [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title.toLowerCase().replace(/[.,]/g, '').replaceAll(' ', '-'),
+      title.toLowerCase().replace(/[.,/]/g, '').replaceAll(' ', '-'),
     );
   const links = PAGES.flatMap((page) =>
     [...readPage(page).matchAll(/\]\(([^#):]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
@@ -53,5 +61,10 @@ it('troubleshoots only reasons that the library gives', () => {
     .join('');
   const quoted = [...sectionsOf('docs/errors.md').Troubleshooting.matchAll(/^\| `(.*?)`/gm)];
   expect(quoted.length).toBeGreaterThan(0);
-  expect(quoted.map(([, reason]) => reason).filter((reason) => !source.includes(reason))).toEqual([]);
+  // The name of the hook that threw is filled in.
+  expect(
+    quoted
+      .map(([, reason]) => reason.replace('findUser threw', '} threw'))
+      .filter((reason) => !source.includes(reason)),
+  ).toEqual([]);
 });

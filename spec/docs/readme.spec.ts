@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import jwt from 'jsonwebtoken';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { readPage } from '../helpers/docs';
-import { JANE_CLAIMS, key, throwing } from '../helpers/endpoint';
+import { JANE_CLAIMS, key } from '../helpers/endpoint';
 import { request } from '../helpers/http';
 import { launch } from '../helpers/process';
 import { discoverable, hosted } from '../helpers/remote';
@@ -41,15 +42,15 @@ samplesOf(
       expect((await call({ token: await key.sign({ aud: 'other' }) })).status).toBe(401);
     });
 
-    // spec/compat/recipes/sql-stores.spec.ts runs the query on PostgreSQL.
-    it.each([
-      [() => ({ rows: [{ first_name: 'Jane' }] }), 200],
-      [() => ({ rows: [] }), 401],
-      [throwing(new Error('down')), 500],
-    ])('swaps in a user store (%#)', async (query, status) => {
-      const { call } = await serve('Swap in your user store', { names: { pool: { query } } });
-      expect((await call({ token: await key.sign() })).status).toBe(status);
+    it("swaps in a verifier for the app's own tokens", async () => {
+      const secret = 's'.repeat(32);
+      vi.stubEnv('JWT_SECRET', secret);
+      const { call } = await serve('Swap in your verifier 2');
+      const ask = (claims) => call({ token: jwt.sign({ id: 'u1', ...claims }, secret, { expiresIn: 60 }) });
+      expect((await ask({})).json).toEqual(JANE_CLAIMS);
+      expect((await ask({ type: 'resetPassword' })).status).toBe(401);
     });
   },
-  { runElsewhere: [FIRST] },
+  // spec/compat/recipes/sql-stores.spec.ts runs the store on PostgreSQL.
+  { runElsewhere: [FIRST, 'Swap in your user store'] },
 );

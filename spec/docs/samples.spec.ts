@@ -5,13 +5,15 @@ import net from 'node:net';
 import { CompactEncrypt, jwtVerify } from 'jose';
 import * as undici from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import * as proxies from '../../examples/proxy-certificates.mjs';
 import { makeCertificate } from '../helpers/certificates';
+import { EARLIER_RECIPES } from '../helpers/docs';
 import { dpopClient, sha256, withProof } from '../helpers/dpop';
-import { JANE_CLAIMS, key } from '../helpers/endpoint';
+import { JANE_CLAIMS, key, mount } from '../helpers/endpoint';
 import { listen, request } from '../helpers/http';
 import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { discoverable, hosted, json, keySet, remoteServer } from '../helpers/remote';
-import { samplesOf } from '../helpers/samples';
+import { samplesOf, serveSampleOf } from '../helpers/samples';
 import { accessClaims, ISSUER, makeKey, signJson } from '../helpers/tokens';
 
 const token = await key.sign();
@@ -66,14 +68,18 @@ samplesOf('docs/claims.md', (serve) => {
       picture: '/jane.png',
       groups: ['t'],
     });
-    const byHand = await serve('Mapping by hand', { names: usersOf({ ...row, confirmedAt }) });
+    const byHand = await serveSampleOf(EARLIER_RECIPES, 'Mapping by hand', {
+      names: usersOf({ ...row, confirmedAt }),
+    });
     expect((await byHand.call({ token })).json).toEqual({ ...claims, email_verified });
   });
 
   it.each([null, { ...row, disabled: true }, { ...row, disabled: undefined }])(
     'the lookup refuses user %#',
     async (user) => {
-      expect(await statusOf(await serve('Mapping by hand', { names: usersOf(user) }))).toBe(401);
+      expect(
+        await statusOf(await serveSampleOf(EARLIER_RECIPES, 'Mapping by hand', { names: usersOf(user) })),
+      ).toBe(401);
     },
   );
 
@@ -85,20 +91,6 @@ samplesOf('docs/claims.md', (serve) => {
       sub: 'u1',
       name: 'Jane Doe',
     });
-  });
-
-  it('the mapper returns what the comment shows', async () => {
-    const edit = (code) =>
-      code.replace('\nmapScopes', '\nconst result = mapScopes').replace('// {', 'const shown = {');
-    const { declared } = await serve('The mapper', { edit });
-    expect(declared.result).toEqual(declared.shown);
-  });
-});
-
-samplesOf('docs/errors.md', (serve) => {
-  it('a store that is down gives 503', async () => {
-    const users = { findById: () => Promise.reject(new Error('down')) };
-    expect(await statusOf(await serve('Failing from a hook', { names: { users } }))).toBe(503);
   });
 });
 
@@ -144,7 +136,7 @@ samplesOf('docs/testing.md', (serve) => {
 
   it('the supertest example passes, and fails for another user', async () => {
     const heading = 'Your endpoint, with the test issuer';
-    await serve(heading);
+    await serve(heading, { names: { createUserInfoRouter: undefined } });
     await expect(serve(heading, { names: { findUser: () => null } })).rejects.toThrow(/expected 200/);
   });
 });
@@ -158,6 +150,14 @@ samplesOf('docs/verifiers.md', (serve) => {
     const sample = await serve('createJwtVerifier');
     expect((await sample.call({ token: await old.sign({ iss: 'legacy' }) })).status).toBe(200);
     expect([await statusOf(sample), await statusOf(sample, { iss: 'legacy' })]).toEqual([200, 401]);
+  });
+
+  it('loads the keys before the first request, and does not start without them', async () => {
+    const { hits, close } = await hosted(discoverable(ISSUER, key));
+    const sample = await serve('Loading the keys at start-up');
+    expect([hits.length, await statusOf(sample), hits.length]).toEqual([2, 200, 2]);
+    await close();
+    await expect(serve('Loading the keys at start-up')).rejects.toMatchObject({ name: 'UnavailableError' });
   });
 
   it('serves the tokens of both secrets during a rotation', async () => {
@@ -300,11 +300,15 @@ samplesOf('docs/bound-tokens.md', (serve) => {
     ],
     ['rfc9440', (leaf) => `:${base64(leaf)}:`],
   ])('reads the certificate as %s sends it', async (format, write) => {
-    const { call } = await serve('Mutual TLS 2', {
-      edit: (code) => code.replace('formats.nginx', `formats.${format}`),
-    });
+    const { call } = await (format === 'nginx'
+      ? serve('Mutual TLS 2')
+      : mount({ getClientCertificate: proxies[format] }));
+    const header =
+      { traefik: 'x-forwarded-tls-client-cert', envoy: 'x-forwarded-client-cert', rfc9440: 'client-cert' }[
+        format
+      ] ?? 'x-client-cert';
     const statusWith = async (value) =>
-      (await call({ token: certified, headers: value && { 'x-client-cert': value } })).status;
+      (await call({ token: certified, headers: value && { [header]: value } })).status;
     expect(await Promise.all([write(mine), write(other), '%E0 junk', undefined].map(statusWith))).toEqual([
       200, 401, 401, 401,
     ]);
@@ -357,7 +361,7 @@ samplesOf('docs/projects.md', (serve) => {
         { ...own.jwk, issuer: `${ENTRA}/tenant-a/v2.0` },
       ),
     });
-    const sample = await serve('Many Entra tenants', { names });
+    const sample = await serveSampleOf(EARLIER_RECIPES, 'Many Entra tenants', { names });
     const of = (tid, signer) =>
       signer.sign({
         iss: `${ENTRA}/${tid}/v2.0`,

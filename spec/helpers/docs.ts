@@ -9,6 +9,9 @@ export const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
+/** Recipes that have left the manual, and that teams have copied. */
+export const EARLIER_RECIPES = 'spec/recipes/earlier-recipes.md';
+
 export const readPage = (page) => readFileSync(join(ROOT, page), 'utf8');
 
 /** The TypeScript and JavaScript blocks of some Markdown. */

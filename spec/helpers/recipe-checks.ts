@@ -49,6 +49,7 @@ function malformedFrom(live) {
 /**
  * Checks a verifier recipe. `setUp({ isDown })` serves it, and returns `call` and `tokens`: lists under the names `live`,
  * `expired` (one for each type of expiry that its store can return), `revoked`, `refresh` and `id`.
+ * A recipe with `hasNoDependency` can have no outage.
  */
 export function checkVerifierRecipe(recipe) {
   async function statusesOf(kind, options = {}) {
@@ -73,6 +74,7 @@ export function checkVerifierRecipe(recipe) {
   }))
     checkCase(kind, recipe, title, async () => expectAll(await statusesOf(kind), 401));
 
+  if (recipe.hasNoDependency) return;
   it(`answers ${recipe.outageStatus} in an outage`, async () =>
     expectAll(await statusesOf('live', { isDown: true }), recipe.outageStatus));
 }

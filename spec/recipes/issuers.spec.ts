@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { sectionsOf } from '../helpers/docs';
+import { EARLIER_RECIPES, sectionsOf } from '../helpers/docs';
 import { JANE, JANE_CLAIMS, key as rsa } from '../helpers/endpoint';
 import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { hosted, json, keySet } from '../helpers/remote';
-import { samplesOf } from '../helpers/samples';
+import { blocksOf, samplesOf, serveSampleOf } from '../helpers/samples';
 import { makeKey, now, signJson } from '../helpers/tokens';
 import { ISSUERS } from './issuer-shapes';
 
@@ -55,54 +55,65 @@ async function present(serve, name, claims) {
   return { ...(await call({ token: await issue(claims) })), reason: reason(), hits };
 }
 
-it('has tokens for every recipe', () => expect(Object.keys(ISSUERS)).toEqual(Object.keys(RECIPES)));
+it('has tokens for every recipe', () =>
+  expect(Object.keys(ISSUERS)).toEqual(['Stytch', ...Object.keys(RECIPES)]));
+
+/** Stytch's recipe is the first and the last step of its own page. */
+function serveStytch(_, { names }) {
+  const page = 'docs/from-stytch.md';
+  const edit = (code) => code + blocksOf(page).get('3. Mount the router');
+  return serveSampleOf(page, '1. Verify the tokens', { edit, names: { ...names, fields: {} } });
+}
+const serveEarlier = (name, setUp) => serveSampleOf(EARLIER_RECIPES, name, setUp);
 
 samplesOf('docs/issuers.md', (serve) => {
-  describe.each(Object.entries(ISSUERS))(
-    'the recipe for %s',
-    (name, { accepted, refused, introspection }) => {
-      it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
-        const { json, reason } = await present(serve, name, claims);
-        expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
-      });
+  describe.each([
+    ...Object.keys(ISSUERS).map((name) => ['recipe', name, name === 'Stytch' ? serveStytch : serve]),
+    ...['Okta', 'Okta by introspection'].map((name) => ['earlier recipe', name, serveEarlier]),
+  ])('the %s for %s', (_, name, serve) => {
+    const { accepted, refused, introspection } = ISSUERS[name];
 
-      checkVerifierRecipe({
-        page: 'docs/issuers.md',
-        cannot: introspection
-          ? {}
-          : { revoked: 'The recipes with `createJwtVerifier` cannot see that a token was revoked.' },
-        outageStatus: 503,
-        async setUp(options) {
-          const { call, issue } = await setUp(serve, name, options);
-          const live = Object.values(accepted);
-          // Where an issuer has no such token of its own form, it is opaque, and is not active as an access token.
-          const named = (pattern) => {
-            const shapes = Object.entries(refused).filter(([title]) => pattern.test(title));
-            return shapes.length > 0
-              ? shapes.map(([, [claims]]) => issue(claims))
-              : [issue({ opaque: true, active: false })];
-          };
-          const tokens = {
-            live: live.map(issue),
-            expired: [now() - 60, (now() - 60) * 1000, String(now() - 60)].map((exp) =>
-              issue({ ...live[0], exp }),
-            ),
-            revoked: [issue({ active: false })],
-            refresh: named(/refresh/i),
-            id: named(/\bID\b/),
-          };
-          return { call, tokens };
-        },
-      });
+    it.each(Object.entries(accepted))('accepts %s', async (_, claims) => {
+      const { json, reason } = await present(serve, name, claims);
+      expect({ json, reason }).toEqual({ json: JANE_CLAIMS });
+    });
 
-      it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
-        expect(await present(serve, name, claims)).toMatchObject({
-          status,
-          reason: expect.stringMatching(reason),
-        });
+    checkVerifierRecipe({
+      page: 'docs/issuers.md',
+      cannot: introspection
+        ? {}
+        : { revoked: 'The recipes with `createJwtVerifier` cannot see that a token was revoked.' },
+      outageStatus: 503,
+      async setUp(options) {
+        const { call, issue } = await setUp(serve, name, options);
+        const live = Object.values(accepted);
+        // Where an issuer has no such token of its own form, it is opaque, and is not active as an access token.
+        const named = (pattern) => {
+          const shapes = Object.entries(refused).filter(([title]) => pattern.test(title));
+          return shapes.length > 0
+            ? shapes.map(([, [claims]]) => issue(claims))
+            : [issue({ opaque: true, active: false })];
+        };
+        const tokens = {
+          live: live.map(issue),
+          expired: [now() - 60, (now() - 60) * 1000, String(now() - 60)].map((exp) =>
+            issue({ ...live[0], exp }),
+          ),
+          revoked: [issue({ active: false })],
+          refresh: named(/refresh/i),
+          id: named(/\bID\b/),
+        };
+        return { call, tokens };
+      },
+    });
+
+    it.each(Object.entries(refused))('refuses %s', async (_, [claims, reason, status = 401]) => {
+      expect(await present(serve, name, claims)).toMatchObject({
+        status,
+        reason: expect.stringMatching(reason),
       });
-    },
-  );
+    });
+  });
 
   it("answers Hydra's pairwise client with its ID token's sub, and sends the proxy's credentials as they are", async () => {
     const { json, hits } = await present(serve, 'Ory Hydra', { obfuscated_subject: 'pairwise' });

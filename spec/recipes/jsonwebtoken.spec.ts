@@ -1,14 +1,15 @@
-// The two recipes for jsonwebtoken. spec/compat/recipes/own-tokens.spec.ts has the rest of their page.
+// The two earlier recipes for jsonwebtoken.
 import fc from 'fast-check';
 import jwt from 'jsonwebtoken';
 import { describe, expect, it, vi } from 'vitest';
+import { EARLIER_RECIPES } from '../helpers/docs';
 import { JANE_CLAIMS, key } from '../helpers/endpoint';
 import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { json, keySet, remoteServer } from '../helpers/remote';
 import { serveSampleOf } from '../helpers/samples';
 import { encode, ISSUER, makeKey, now } from '../helpers/tokens';
 
-const page = 'docs/own-tokens.md';
+const page = EARLIER_RECIPES;
 const cannot = { revoked: 'The recipes that only verify a JWT cannot see that it was revoked.' };
 const [OLD, NEW] = ['o'.repeat(32), 'n'.repeat(32)];
 const ecKey = makeKey();

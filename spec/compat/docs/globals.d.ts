@@ -28,7 +28,6 @@ declare const clientId: string,
   pairwiseSecret: string,
   nonceSecret: string,
   scimToken: string,
-  stytchSecret: string,
   oldSecret: string,
   newSecret: string,
   databaseUrl: string,
@@ -59,7 +58,7 @@ declare class UsersService {
   findById: Lookup<User>;
 }
 
-declare const stytch: import('stytch').Client, stytchB2B: import('stytch').B2BClient;
+declare const projectId: string, fields: FieldTable;
 declare const pool: import('pg').Pool;
 declare const adapter: import('@auth/core/adapters').Adapter;
 declare const redis: import('redis').RedisClientType;

@@ -59,7 +59,13 @@ samplesOf('docs/hosts.md', (serve) => {
     await call({ token: 'junk' });
     expect(lines.map((line) => JSON.parse(line))).toMatchObject([
       { level: 40, status: 200, invalidClaims: ['locale'] },
-      { level: 50, status: 500, reason: 'findUser threw `Error`', code: '57P01' },
+      {
+        level: 50,
+        status: 500,
+        reason: 'findUser threw `Error` (code `57P01`)',
+        code: '57P01',
+        stack: expect.stringContaining('hosts.spec'),
+      },
       { level: 40, status: 401, error: 'invalid_token', requestId: expect.any(String) },
     ]);
     expect(lines.join()).not.toMatch(/jane|broken|junk/i);

@@ -8,13 +8,13 @@ import express from 'express';
 import jwt from 'jsonwebtoken';
 import oauth2orize from 'oauth2orize';
 import { afterAll, describe, expect, it, vi } from 'vitest';
-import { readPage } from '../../helpers/docs';
+import { EARLIER_RECIPES, readPage } from '../../helpers/docs';
 import { checkVerifierRecipe } from '../../helpers/recipe-checks';
 import { JANE, JANE_CLAIMS, key, mount, throwing } from '../../helpers/endpoint';
 import { listen, request } from '../../helpers/http';
 import { deadPool, startPostgres } from '../helpers/postgres';
 import { hosted, json, keySet } from '../../helpers/remote';
-import { samplesOf } from '../../helpers/samples';
+import { samplesOf, serveSampleOf } from '../../helpers/samples';
 import { accessClaims, encode, ISSUER, makeKey, signJson } from '../../helpers/tokens';
 
 // The copies that the samples load, so that `instanceof` holds.
@@ -107,8 +107,8 @@ const VERIFIERS = {
   },
 };
 
-// spec/recipes/jsonwebtoken.spec.ts runs these, since they need no package of this folder's.
-const runElsewhere = ['jsonwebtoken with a shared secret', 'jsonwebtoken with jwks-rsa'];
+// spec/recipes/own-jwts.spec.ts runs these, since they need no package of this folder's.
+const runElsewhere = ['JWTs that your app signs', 'A verifier of your own'];
 
 samplesOf(
   'docs/own-tokens.md',
@@ -177,7 +177,7 @@ samplesOf(
       const { access_token } = (
         await request(url, { form: `grant_type=password&username=u1&password=p&scope=${SCOPES.join('+')}` })
       ).json;
-      const sample = await serve('oauth2orize', {
+      const sample = await serveSampleOf(EARLIER_RECIPES, 'oauth2orize', {
         names: { accessTokens: { find: async (token) => rows.get(token) } },
       });
       expect((await sample.call({ token: access_token })).json).toEqual(JANE_CLAIMS);
@@ -323,24 +323,32 @@ samplesOf(
           async setUp({ isDown }) {
             vi.stubEnv('TZ', zone);
             const { names, tokens } = await connect(isDown);
-            return { tokens, ...(await serve(heading, { names, options: { findUser: () => JANE } })) };
+            const setUp = { names, options: { findUser: () => JANE } };
+            const sample =
+              heading === 'oauth2orize'
+                ? serveSampleOf(EARLIER_RECIPES, heading, setUp)
+                : serve(heading, setUp);
+            return { tokens, ...(await sample) };
           },
         });
       });
     });
 
     describe.each(Object.entries(VERIFIERS))(
-      'the recipe for %s',
+      'the earlier recipe for %s',
       (heading, { keys, claims, accepted = [], refused, refreshHeaders = [] }) => {
         const sign = (changes, header, signer = key) =>
           signer.sign({ ...claims, ...changes }, { typ: 'JWT', ...header });
         async function setUp(route = keySet({ ...key.jwk, alg: 'RS256', use: 'sig' })) {
           const server = await hostedForHttps({ [keys]: route });
-          return { server, ...(await serve(heading, { names: { stytchSecret: 's' } })) };
+          return {
+            server,
+            ...(await serveSampleOf(EARLIER_RECIPES, heading, { names: { stytchSecret: 's' } })),
+          };
         }
 
         checkVerifierRecipe({
-          page,
+          page: EARLIER_RECIPES,
           cannot: { revoked: 'The recipes that only verify a JWT cannot see that it was revoked.' },
           outageStatus: 500,
           async setUp({ isDown }) {

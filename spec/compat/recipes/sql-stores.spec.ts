@@ -1,14 +1,15 @@
-// The recipes that query a real PostgreSQL or SQLite database. MySQL's needs a server, so it is in ../services.
+// The recipes that query a real PostgreSQL or SQLite database. What needs a server is in ../services.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { readPage } from '../../helpers/docs';
 import { key } from '../../helpers/endpoint';
 import { freePort } from '../../helpers/http';
 import { checkStoreRecipe } from '../../helpers/recipe-checks';
-import { samplesOf, serveSampleOf } from '../../helpers/samples';
-import { deadPool, startPostgres } from '../helpers/postgres';
+import { serveSampleOf } from '../../helpers/samples';
+import { startPostgres } from '../helpers/postgres';
 
 const load = createRequire(import.meta.url);
 const EMAIL = 'jane@example.com';
@@ -21,7 +22,7 @@ async function statusesOf(sample, state) {
   return statuses;
 }
 
-const { db, url, pool, close } = await startPostgres(`
+const { db, url, close } = await startPostgres(`
   CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
   INSERT INTO auth_user VALUES
     (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false), (3, 'x', 'joe', 'Joe', '', '', NULL);
@@ -29,6 +30,7 @@ const { db, url, pool, close } = await startPostgres(`
   INSERT INTO users VALUES
     ('1', 'x', 'Jane', '${EMAIL}', NULL, false), ('2', 'x', '', '', NULL, true), ('3', 'x', '', '', NULL, NULL), ('4', 'x', '', '', now(), false)`);
 afterAll(close);
+const deadUrl = async () => `postgres://127.0.0.1:${await freePort()}/app`;
 
 async function hideStatusColumns() {
   const rename = (from, to) =>
@@ -39,61 +41,54 @@ async function hideStatusColumns() {
   onTestFinished(() => rename('x', ''));
 }
 
+async function serveOn(databaseUrl, page = 'docs/stores.md', heading = 'PostgreSQL', edit) {
+  vi.stubEnv('DATABASE_URL', databaseUrl);
+  const sample = await serveSampleOf(page, heading, { edit });
+  onTestFinished(() => sample.declared.pool.end());
+  return sample;
+}
+
+// The changes to the query that the page describes.
+const quoted = (pattern) => pattern.exec(readPage('docs/stores.md'))[1];
+const forDjango = (code) => code.replace(/SELECT [^']*/, () => quoted(/`(SELECT [^`]*auth_user[^`]*)`/));
+const withSoftDeletion = (code) => code.replace('NOT disabled', `$& ${quoted(/`(AND deleted_at[^`]*)`/)}`);
+
 describe.each([
-  ['docs/stores.md', 'Django'],
-  ['docs/stores.md', 'Soft deletion'],
-  ['README.md', 'Swap in your user store'],
-])('the recipe in %s for %s', (page, heading) => {
+  ['PostgreSQL', 'docs/stores.md', 'PostgreSQL'],
+  ['Django', 'docs/stores.md', 'PostgreSQL', forDjango],
+  ['soft deletion', 'docs/stores.md', 'PostgreSQL', withSoftDeletion],
+  ['the README', 'README.md', 'Swap in your user store'],
+])('the recipe for %s', (_, ...sample) => {
   checkStoreRecipe({
     async statusesWhen(state) {
       if (state === 'missingColumn') await hideStatusColumns();
-      const names = { pool: state === 'outage' ? await deadPool() : pool };
-      return statusesOf(await serveSampleOf(page, heading, { names }), state);
+      return statusesOf(await serveOn(state === 'outage' ? await deadUrl() : url, ...sample), state);
     },
   });
 
   it('sends the claims', async () => {
-    const { json } = await ask(await serveSampleOf(page, heading, { names: { pool } }), '1');
+    const { json } = await ask(await serveOn(url, ...sample), '1');
     expect(json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
-  });
-});
-
-it('the recipe for soft deletion refuses a deleted row', async () => {
-  expect(
-    (await ask(await serveSampleOf('docs/stores.md', 'Soft deletion', { names: { pool } }), '4')).status,
-  ).toBe(401);
-});
-
-samplesOf('docs/overload.md', (serve) => {
-  async function serveOn(databaseUrl) {
-    const sample = await serve('First, put time limits on the pool', {
-      names: { databaseUrl },
-      options: { fields: {} },
-    });
-    onTestFinished(() => sample.declared.pool.end());
-    return sample;
-  }
-
-  it('serves a live user only', async () => {
-    const sample = await serveOn(url);
-    expect(await statusesOf(sample, 'live')).toEqual([200]);
-    expect(await statusesOf(sample, 'disabled')).toEqual([401, 401]);
   });
 
   it('answers 503 while the server is down', async () => {
-    expect(await statusesOf(await serveOn(`postgres://127.0.0.1:${await freePort()}/app`), 'live')).toEqual([
-      503,
-    ]);
+    expect(await statusesOf(await serveOn(await deadUrl(), ...sample), 'live')).toEqual([503]);
   });
+});
 
-  it('answers 503 when no connection is free, without waiting for the deadline', async () => {
-    const sample = await serveOn(url);
-    sample.declared.pool.options.max = 1;
-    const taken = await sample.declared.pool.connect();
-    const statuses = await statusesOf(sample, 'live');
-    taken.release();
-    expect([statuses, sample.reason()]).toEqual([[503], 'the user query failed']);
-  });
+it('the query for soft deletion refuses a deleted row', async () => {
+  expect((await ask(await serveOn(url, 'docs/stores.md', 'PostgreSQL', withSoftDeletion), '4')).status).toBe(
+    401,
+  );
+});
+
+it('the recipe for PostgreSQL answers 503 when no connection is free, without waiting for the deadline', async () => {
+  const sample = await serveOn(url);
+  sample.declared.pool.options.max = 1;
+  const taken = await sample.declared.pool.connect();
+  const statuses = await statusesOf(sample, 'live');
+  taken.release();
+  expect([statuses, sample.reason()]).toEqual([[503], 'the user query failed']);
 });
 
 describe('the recipe for SQLite', () => {

@@ -1,15 +1,11 @@
-import { createRequire } from 'node:module';
 import PostgresAdapter from '@auth/pg-adapter';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { mapScopesToClaims } from '../../../lib';
 import { key } from '../../helpers/endpoint';
 import { checkStoreRecipe } from '../../helpers/recipe-checks';
 import { deadPool } from '../helpers/postgres';
 import { hosted, json } from '../../helpers/remote';
-import { samplesOf } from '../../helpers/samples';
-
-// The copy that the samples load, so that `instanceof` holds.
-const { B2BClient, Client } = createRequire(import.meta.url)('stytch');
+import { blocksOf, samplesOf, serveSampleOf } from '../../helpers/samples';
 
 const ID = '0b9f4c1e-7d2a-4c3b-9e8f-1a2b3c4d5e6f';
 const EMAIL = 'jane@example.com';
@@ -34,7 +30,23 @@ function route(user, notFound, wrap = (found) => found) {
   if (user === MISROUTED) return json({ status_code: 404, error_type: 'project_not_found' }, 404);
   return user ? json(wrap(user)) : json({ status_code: 404, ...notFound }, 404);
 }
-const stytchOptions = { project_id: 'project-test-1', secret: 's' };
+function stytchNames() {
+  vi.stubEnv('STYTCH_SECRET', 's');
+  return { projectId: 'project-test-1' };
+}
+const OAUTH_ACCOUNTS = [
+  { profile_picture_url: '', locale: '' },
+  { profile_picture_url: PICTURE, locale: 'en-GB' },
+];
+
+/** Stytch's stores are the second step of its own page, and its third step mounts them. */
+function serveStytch(heading, setUp) {
+  const page = 'docs/from-stytch.md';
+  return serveSampleOf(page, heading, {
+    ...setUp,
+    edit: (code) => code + blocksOf(page).get('3. Mount the router'),
+  });
+}
 
 // `connect` gives the names that a recipe needs, for a store that holds `user`. `refused` lists changes to that user:
 // those that disable them, and those that take their status away.
@@ -43,13 +55,15 @@ const STORES = {
     user: {
       ...{ member_id: ID, name: 'Jane Doe', email_address: EMAIL, email_address_verified: true },
       ...{ mfa_phone_number: PHONE, mfa_phone_number_verified: false, status: 'active', is_locked: false },
+      oauth_registrations: OAUTH_ACCOUNTS,
     },
-    claims: { name: 'Jane Doe', ...CONTACT },
+    claims: { name: 'Jane Doe', ...CONTACT, picture: PICTURE, locale: 'en-GB' },
+    unverified: { email_address_verified: false, oauth_registrations: undefined },
     refused: [{ status: 'deleted' }, { status: undefined }, { is_locked: true }],
     async connect(user) {
       const url = `https://test.stytch.com/v1/b2b/organizations/members/dangerously_get/${ID}`;
       await hosted({ [url]: route(user, { error_type: 'member_not_found' }, (member) => ({ member })) });
-      return { stytchB2B: new B2BClient({ ...stytchOptions }) };
+      return stytchNames();
     },
   },
   'Stytch User': {
@@ -60,20 +74,21 @@ const STORES = {
         status: 'active',
         is_locked: false,
       },
+      providers: OAUTH_ACCOUNTS,
       emails: [{ email: EMAIL, verified: true }],
       phone_numbers: [
         { phone_number: PHONE, verified: false },
         { phone_number: '+1', verified: true },
       ],
     },
-    claims: { ...NAMES, ...CONTACT },
-    unverified: { emails: [{ email: EMAIL }] },
+    claims: { ...NAMES, ...CONTACT, picture: PICTURE, locale: 'en-GB' },
+    unverified: { emails: [{ email: EMAIL }], providers: [] },
     refused: [{ status: 'pending' }, { status: undefined }, { is_locked: true }],
     async connect(user) {
       await hosted({
         [`https://test.stytch.com/v1/users/${ID}`]: route(user, { error_type: 'user_not_found' }),
       });
-      return { stytch: new Client({ ...stytchOptions }) };
+      return stytchNames();
     },
   },
   'Auth.js': {
@@ -236,7 +251,10 @@ samplesOf(
   (serve) => {
     async function ask(heading, { modules, ...names }, sub) {
       const scope = 'openid profile email phone';
-      const { call, events, given } = await serve(heading, { names, modules });
+      const { call, events, given } = await (heading.startsWith('Stytch') ? serveStytch : serve)(heading, {
+        names,
+        modules,
+      });
       const { status, json } = await call({ token: await key.sign({ sub, scope }) });
       expect(events[0].invalidClaims).toEqual([]);
       // As the testing page says, the mapper gives the same for the recipe's record.
@@ -291,10 +309,22 @@ samplesOf(
       },
     );
 
+    it.each(['Prisma', 'Supabase', 'LDAP'])(
+      '%s is not asked for a uuid in upper case, which it would match',
+      async (heading) => {
+        expect((await ask(heading, STORES[heading].connect(DOWN), ID.toUpperCase())).status).toBe(401);
+      },
+    );
+
     it('@auth/pg-adapter still hides an outage, as the recipe warns', async () => {
       expect((await ask('Auth.js', { adapter: PostgresAdapter(await deadPool()) }, '1')).status).toBe(401);
     });
   },
   // By sql-stores.spec.ts, and by ../services/stores.spec.ts.
-  { runElsewhere: ['SQLite', 'Soft deletion', 'Django', 'MySQL'] },
+  { runElsewhere: ['PostgreSQL', 'SQLite', 'MySQL'] },
 );
+
+// The two stores and the last step run above. spec/recipes/issuers.spec.ts runs the first step.
+samplesOf('docs/from-stytch.md', () => {}, {
+  runElsewhere: ['1. Verify the tokens', 'Stytch User', 'Stytch Member', '3. Mount the router'],
+});
