@@ -41,6 +41,7 @@ export const SPECS_BY_FILE = {
     'verifiers/jwk',
     'userinfo/token-kind',
     'userinfo/lifetime',
+    'verifiers/key-set',
   ],
   'verifiers/claim-options': ['verifiers/own-tokens'],
   'jose/kind-claims': ['userinfo/token-kind', 'verifiers/own-tokens', 'userinfo/own-verifier'],

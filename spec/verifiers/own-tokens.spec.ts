@@ -246,11 +246,11 @@ describe('expectedClaims', () => {
 });
 
 describe('in a list', () => {
-  const verify = createJwtVerifier([
+  const entries = [
     { ...OWN, subjectClaim: 'id', expectedClaims: { type: 'access' } },
     { ...OWN, secret: OLD_SECRET, subjectClaim: 'userId', defaultScopes: ['openid'] },
     { issuer: ISSUER, audience: AUDIENCE, publicKey: key.publicKey },
-  ]);
+  ];
   const ids = { id: 'new', userId: 'old' };
 
   it.each([
@@ -268,7 +268,16 @@ describe('in a list', () => {
     ['a secret, under the outside name', sign({ ...ids, iss: ISSUER }), refusal(/alg is `HS256`/)],
     ['another issuer', sign({ iss: 'x' }), refusal(/expected none \(issuer: false\) or `https/)],
   ])("holds a token of %s to that entry's options", async (_, token, result) => {
-    expect(await answerWith(verify, token)).toMatchObject(result);
+    expect(await answerWith(createJwtVerifier(entries), token)).toMatchObject(result);
+  });
+
+  it('passes a token that lacks the subjectClaim of one entry on to another with its key', async () => {
+    const options = { issuer: ISSUER, audience: AUDIENCE };
+    const verify = createJwtVerifier([
+      { ...options, publicKey: key.publicKey, subjectClaim: 'uid' },
+      { ...options, jwks: { keys: [key.jwk] } },
+    ]);
+    expect((await answerWith(verify, key.sign())).json).toEqual(JANE_CLAIMS);
   });
 });
 

@@ -130,6 +130,19 @@ it('gives all tries one timeout, and then aborts the call and makes no other', a
   expect(fetch).toHaveBeenCalledTimes(2);
 });
 
+it.each([
+  [{ status: 200, redirected: true }, /the injected fetch followed a redirect/],
+  [{ status: 302 }, /redirects are not followed$/],
+  [{ status: 302, headers: new Headers({ location: 'https://' }) }, /redirects are not followed$/],
+  [{ status: 200, body: [Buffer.alloc(2 ** 20)] }, /did not answer with JSON/],
+])('asks for JSON, and does not retry a reply that it cannot use (%#)', async (response, reason) => {
+  const fetch = vi.fn(async () => response);
+  await expect(introspecting(ISSUER, { fetch })('t')).rejects.toThrow(reason);
+  expect(fetch.mock.calls.map(([, { headers }]) => headers.accept)).toEqual([
+    expect.stringContaining('application/json'),
+  ]);
+});
+
 it('closes the connection of a call that has timed out', async () => {
   const sockets = [];
   const { url } = await remoteServer({ '/': (req) => sockets.push(req.socket) });

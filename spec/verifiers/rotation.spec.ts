@@ -170,6 +170,11 @@ it.each([
   expect(await outcomeOf(verify, await oldKey.sign(claims))).toMatch(/^temporarily_unavailable/);
 });
 
+it('calls a forged token forged, though it has also expired', async () => {
+  const verify = verifierOf({ secret: oldSecret.secret }, { secret: newSecret.secret });
+  expect(await outcomeOf(verify, await strangeSecret.sign({ exp: 1 }))).toMatch(/signature is not valid/);
+});
+
 it('tells key objects apart by their keys', () => {
   const secrets = [oldSecret, newSecret].map(({ secret }) => ({ secret: createSecretKey(secret) }));
   const keys = [oldKey, newKey, makeKey('EdDSA')].map(({ publicKey }) => ({ publicKey }));
