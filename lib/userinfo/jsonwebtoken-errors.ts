@@ -24,16 +24,18 @@ const JWKS_RSA_FOUND_NO_KEY = /^(Unable to find a signing key|No KID specified)/
 
 /** One key, and not a key set, a key server or the like. */
 const ONE_KEY = /key\b(?![ -](set|server|service|store|file|endpoint|url))/.source;
+
+/** A message can quote a `kid` of many kilobytes, so no pattern here may scan the rest of it from every position. */
 const SPEAKS_OF_UNKNOWN_KEY = new RegExp(
   [
     /\bkid\b|\bkey[ _-]?id\b/.source,
-    `${ONE_KEY}.*\\b(not found|not be found|unknown|does not exist)\\b`,
+    `${ONE_KEY}.{0,300}\\b(not found|not be found|unknown|does not exist)\\b`,
     `\\b(no|unknown|unrecogni[sz]ed|find)( (a|the|such|matching|signing|public|verification))* ${ONE_KEY}`,
   ].join('|'),
   'i',
 );
 
-const NETWORK_CODE = /\bE(CONN[A-Z]+|NOTFOUND|TIMEDOUT|AI_AGAIN|HOSTUNREACH|NETUNREACH|PIPE)\b/;
+const NETWORK_CODE_IN_TEXT = /\bE(CONN[A-Z]+|NOTFOUND|TIMEDOUT|AI_AGAIN|HOSTUNREACH|NETUNREACH|PIPE)\b/;
 const SPEAKS_OF_OUTAGE =
   /\b(timeout|timed out|unavailable|unreachable|is down|hang up|fetch failed|failed to fetch|connect(ion)?|certificate|too many|5\d\d)\b/i;
 
@@ -57,7 +59,7 @@ export function fromJsonwebtoken({ name, message }: JsonObject, token: string): 
 /** The callback's own message stays out of the reason, since it can hold a URL with an API key. */
 function fromKeyCallback(message: string, kid: unknown): Verdict {
   // A URL says nothing of what went wrong, and the token's kid is the client's text.
-  const words = message.replace(/\w+:\/\/\S+/g, '');
+  const words = message.replace(/\b\w+:\/\/\S+/g, '');
   const ownWords =
     typeof kid === 'string'
       ? words
@@ -65,7 +67,7 @@ function fromKeyCallback(message: string, kid: unknown): Verdict {
           .filter((word) => word !== kid)
           .join(' ')
       : words;
-  const [code] = NETWORK_CODE.exec(ownWords) ?? [];
+  const [code] = NETWORK_CODE_IN_TEXT.exec(ownWords) ?? [];
   // An outage must never sign a user out, even if its message names the kid that was being fetched.
   const isOutage = code !== undefined || SPEAKS_OF_OUTAGE.test(ownWords);
   if (JWKS_RSA_FOUND_NO_KEY.test(message) || (SPEAKS_OF_UNKNOWN_KEY.test(words) && !isOutage))

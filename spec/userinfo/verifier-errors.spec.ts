@@ -191,6 +191,13 @@ describe("a key callback of the app's own", () => {
     expect((await eventWith(failing(message), kid)).status).toBe(401);
   });
 
+  it.each([
+    [298, 401],
+    [299, 503],
+  ])('reads "key" and "not found" that are %i characters apart as a %i', async (length, status) => {
+    expect((await eventWith(failing(`key ${'x'.repeat(length)} not found`), 'old')).status).toBe(status);
+  });
+
   const keys = { current: key.publicKey, broken: {} };
   it.each([
     ['current', 200, undefined],
