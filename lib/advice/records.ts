@@ -8,7 +8,7 @@ import type { Claims } from '../claims/types';
 import { type Fields, isEmptyAsScalar } from '../claims/values';
 import { columnsOf } from '../support/columns';
 import { GETTER, peek } from '../support/peek';
-import { isObjectPrototype } from '../support/prototypes';
+import { hasPlainPrototype } from '../support/prototypes';
 import { quote } from '../support/quote';
 import { isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
@@ -48,7 +48,8 @@ const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 /** Warns about a user who should not have been served, and about claims that a record seems to hold and that were not sent. */
 export const warnAboutRecord = nonThrowing(
   (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
-    warnAboutInactiveUser(warnings, table, columnsOf(user));
+    const columns = columnsOf(user);
+    warnAboutInactiveUser(warnings, table, columns);
     let sentStandard = false;
     for (const { name, isCustom } of rules) {
       const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
@@ -60,7 +61,8 @@ export const warnAboutRecord = nonThrowing(
       else sentStandard = true;
     }
     if (rules.length === 0) return;
-    if (isSpreadModel(user)) {
+    const isSpreadModel = columns !== user && hasPlainPrototype(user);
+    if (isSpreadModel) {
       warnings.emit('USERINFO_EMPTY_RECORD', 'spread', SPREAD_MODEL_MESSAGE);
       return;
     }
@@ -69,11 +71,6 @@ export const warnAboutRecord = nonThrowing(
       warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
   },
 );
-
-function isSpreadModel(record: Fields): boolean {
-  const parent = Object.getPrototypeOf(record) as object | null;
-  return columnsOf(record) !== record && (parent === null || isObjectPrototype(parent));
-}
 
 function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
   if (warnings.has('USERINFO_UNMAPPED_FIELD', claim)) return;

@@ -9,3 +9,9 @@ export function isObjectPrototype(prototype: object): boolean {
 export function isArrayPrototype(prototype: object): boolean {
   return Object.hasOwn(prototype, Symbol.unscopables);
 }
+
+/** Whether an object is no instance of a class, and inherits no data. */
+export function hasPlainPrototype(value: object): boolean {
+  const parent = Object.getPrototypeOf(value) as object | null;
+  return parent === null || isObjectPrototype(parent);
+}

@@ -3,7 +3,7 @@ import { isRecord, readText } from '../claims/values';
 import { isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../jose/kind-claims';
 import { InvalidTokenError } from '../support/errors';
 import { isListOf, option, scopeNames } from '../support/option-rules';
-import { isObjectPrototype } from '../support/prototypes';
+import { hasPlainPrototype } from '../support/prototypes';
 import { quote, typeOf } from '../support/quote';
 import { isNullish, isOneOf, type JsonObject } from '../support/types';
 import type { JwtVerifierOptions } from './jwt-options';
@@ -29,17 +29,12 @@ export const CLAIM_OPTIONS = {
     takes:
       "an object such as { type: 'access' }, with a string, a number, a boolean or a list of them for each claim",
     accepts: (value: unknown) =>
-      isPlainObject(value) &&
+      // The entries of a `Map`, and inherited members, would not be seen, which would switch their checks off.
+      isRecord(value) &&
+      hasPlainPrototype(value) &&
       Object.values(value).every((allowed) => isScalar(allowed) || isListOf(allowed, isScalar)),
   },
 };
-
-/** The entries of a `Map`, and inherited members, would not be seen, which would switch their checks off. */
-function isPlainObject(value: unknown): value is JsonObject {
-  if (!isRecord(value)) return false;
-  const parent = Object.getPrototypeOf(value) as object | null;
-  return parent === null || isObjectPrototype(parent);
-}
 
 function isScalar(value: unknown): boolean {
   return typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
