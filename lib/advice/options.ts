@@ -38,7 +38,7 @@ export const warnAboutUntrimmedSecret = nonThrowing((factoryName: string, name: 
 /** Warns about a clock tolerance so wide that it was probably meant as milliseconds. */
 export const warnAboutTolerance = nonThrowing((factoryName: string, seconds: number | undefined) => {
   if (seconds === undefined || seconds < 1000) return;
-  const fix = 'It is read as seconds, so the checks of time are that much too lax. Divide it by 1000.';
+  const fix = 'It is read as seconds. If you meant milliseconds, divide it by 1000.';
   warnAboutOption(
     factoryName,
     'clockToleranceSeconds',

@@ -1,7 +1,7 @@
 import { brandOf } from './brands';
 import { isNullish, isObject } from './types';
 
-/** This also ends a chain that is a circle. */
+/** The limit also stops cyclic references. */
 const MAX_CHAIN_LENGTH = 8;
 
 /** What was thrown, its `cause`, that one's `cause`, and so on. */

@@ -1,6 +1,6 @@
 // From Node 26, `fetch` speaks HTTP/2 where a server offers it. Aborting a call then ends only its stream, so a connection that has
 // gone silent stays in use, and every later call times out on it. Over HTTP/1.1, aborting a call closes its connection.
-// This file is the only one that knows anything of undici, the library behind Node's `fetch`.
+// This file is the only one that relies on the inside of undici, the library behind Node's `fetch`.
 
 interface Dispatcher {
   readonly isMockActive?: boolean;
