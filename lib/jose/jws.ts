@@ -28,14 +28,23 @@ export function parseJws(compact: string): Jws {
   return { header, payload: parseObject(payloadJson, 'payload'), payloadJson };
 }
 
-/** The `kid` in a token's header, which is not verified. A token without a readable header has none. */
-export function kidOf(token: string): unknown {
-  const [encodedHeader = ''] = token.split('.', 1);
+/** A token's header as jsonwebtoken reads it, which is as Latin-1. It is empty for a token without a readable header. */
+export function unverifiedHeaderOf(token: string): JsonObject {
   try {
-    return parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header').kid;
+    return parseObject(headerTextOf(token), 'header');
   } catch {
-    return undefined;
+    return {};
   }
+}
+
+/** Whether a token's header has a parameter. This is quick for a token that has not, and for one that is no JWT. */
+export function hasHeaderParameter(token: string, name: string): boolean {
+  return headerTextOf(token).includes(name) && name in unverifiedHeaderOf(token);
+}
+
+function headerTextOf(token: string): string {
+  const end = token.indexOf('.');
+  return end === -1 ? '' : Buffer.from(token.slice(0, end), 'base64url').toString('latin1');
 }
 
 function parseObject(json: string, part: string): JsonObject {

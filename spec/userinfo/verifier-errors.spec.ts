@@ -139,6 +139,23 @@ describe("a key callback of the app's own", () => {
       'Cannot find the public key',
       'unrecognized key',
     ],
+    'Unknown kid: old',
+    "Unknown key ID 'old'.",
+    'No key for kid old',
+    'No key found for kid: old',
+    'No key matches kid old',
+    'No public key found for the given kid',
+    'Signing key not found',
+    'Signing key not found for kid: old',
+    'Key with kid "old" not found',
+    'Key not found: old',
+    'Public key not found in JWKS',
+    'kid not found',
+    'kid old not found in key set',
+    'Missing kid',
+    'No kid in token header',
+    'Unable to find appropriate key',
+    'Could not find a matching key for kid (old)',
   ])('answers 401 for the error %j', async (message) => {
     expect(await eventWith(failing(message), 'old')).toMatchObject({
       status: 401,
@@ -166,6 +183,22 @@ describe("a key callback of the app's own", () => {
       'failed to fetch kid old',
       'no key: connection lost',
     ],
+    'Failed query: select "pem" from "keys" where "keys"."kid" = $1',
+    'could not load kid old: 429 rate limit exceeded',
+    'socket closed while fetching kid old',
+    'relation "signing_key" does not exist',
+    'column "kid" does not exist',
+    "Unknown column 'kid' in 'where clause'",
+    'no such column: kid',
+    'API key not found',
+    'secret key not found',
+    'invalid key',
+    'Unknown kid old: the store is not ready',
+    'Vault is sealed: key not found',
+    'Key not found\nretrying',
+    'Unable to find a signing key: the pool is draining',
+    `key ${'x'.repeat(298)} not found`,
+    '',
   ])('answers 503 for the error %j', async (message) => {
     expect(await eventWith(failing(message), 'old')).toMatchObject({
       status: 503,
@@ -187,15 +220,15 @@ describe("a key callback of the app's own", () => {
     ['timeout', 'unknown kid timeout'],
     ['503', 'unknown kid "503"'],
     ['is down', "Unable to find a signing key that matches 'is down'"],
-  ])('does not take the kid %j for an outage', async (kid, message) => {
+    ['k', 'No key for kid k'],
+    ['.*', 'Unknown kid: .*'],
+    ['k'.repeat(8000), `Unknown kid: ${'k'.repeat(8000)}`],
+    ['clé', 'Unknown kid: clÃ©'],
+    [7, 'Unknown kid: 7'],
+    [undefined, 'Unknown kid: undefined'],
+    [{ toString: 1 }, 'Unknown kid'],
+  ])("does not take the token's own kid for an outage (%#)", async (kid, message) => {
     expect((await eventWith(failing(message), kid)).status).toBe(401);
-  });
-
-  it.each([
-    [298, 401],
-    [299, 503],
-  ])('reads "key" and "not found" that are %i characters apart as a %i', async (length, status) => {
-    expect((await eventWith(failing(`key ${'x'.repeat(length)} not found`), 'old')).status).toBe(status);
   });
 
   const keys = { current: key.publicKey, broken: {} };
