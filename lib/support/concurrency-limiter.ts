@@ -1,5 +1,4 @@
 // Excess work waits here, where it can be dropped, and not in a driver's pool, where it cannot.
-// docs/overload.md describes the rules.
 import { UnavailableError } from './errors';
 import type { RequestDeadline } from './request-deadline';
 import type { MaybePromise } from './types';
@@ -39,6 +38,12 @@ const MIN_HOLD_MS = 3000;
 /** Late work never reduces the limit below this. */
 const MIN_LIMIT = 16;
 
+/**
+ * Hung work can reduce the limit and then fill it, so that nothing could show that the store is back.
+ * So when no work has started for this long, one request may start as a probe, though never past `maxConcurrent`.
+ */
+const PROBE_INTERVAL_MS = 500;
+
 /** Limits how much work runs at once. The rest waits in a LIFO queue. Below the limit it sets no timer. */
 export class ConcurrencyLimiter {
   /** The limit while no work is late. The limiter's owner may change it. */
@@ -49,8 +54,9 @@ export class ConcurrencyLimiter {
   private limitReduction = 0;
   /** When work last ended within its deadline, for a client that was still waiting. */
   private lastInTimeAt = -Infinity;
-  /** Runs while requests wait, because a slot can expire when no work starts or ends. */
-  private expiryTimer: NodeJS.Timeout | undefined;
+  private lastStartAt = -Infinity;
+  /** Runs while requests wait, because a slot can expire, or a probe be due, when no work starts or ends. */
+  private watchTimer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: LimiterOptions) {
     this.maxConcurrent = options.maxConcurrent;
@@ -66,6 +72,8 @@ export class ConcurrencyLimiter {
     work: (release: () => void) => MaybePromise<T>,
     key?: string,
   ): Promise<T> {
+    // Without a limit no slot is taken, because nothing would ever free that of work which hangs.
+    if (this.maxConcurrent === Infinity) return work(() => undefined);
     if (!this.hasFreeSlot() && this.queue.length === 0) this.releaseExpiredSlots();
     const slot = this.hasFreeSlot() ? this.takeSlot(request) : await this.wait(request, key);
     const release = (): void => {
@@ -80,11 +88,14 @@ export class ConcurrencyLimiter {
   }
 
   private hasFreeSlot(): boolean {
-    return this.slots.size < this.maxConcurrent - this.limitReduction;
+    const { size } = this.slots;
+    if (size < this.maxConcurrent - this.limitReduction) return true;
+    return size < this.maxConcurrent && performance.now() - this.lastStartAt >= PROBE_INTERVAL_MS;
   }
 
   private takeSlot(request: RequestDeadline): Slot {
-    const slot = { request, startedAt: performance.now() };
+    this.lastStartAt = performance.now();
+    const slot = { request, startedAt: this.lastStartAt };
     this.slots.add(slot);
     return slot;
   }
@@ -119,7 +130,7 @@ export class ConcurrencyLimiter {
       const leaveQueue = (): void => {
         this.queue.splice(this.queue.lastIndexOf(waiter), 1);
         clearTimeout(timer);
-        if (this.queue.length === 0) clearTimeout(this.expiryTimer);
+        if (this.queue.length === 0) clearTimeout(this.watchTimer);
         signal?.removeEventListener('abort', drop);
       };
       const drop = (): void => {
@@ -164,12 +175,16 @@ export class ConcurrencyLimiter {
     return nextExpiryMs;
   }
 
-  /** Gives each slot that expires to a waiting request, for as long as any wait. */
+  /** Lets a waiting request start for each slot that expires and for each probe, for as long as any wait. */
   private watchSlots(): void {
     const nextExpiryMs = this.releaseExpiredSlots();
-    this.expiryTimer = setTimeout(() => {
-      this.watchSlots();
-    }, nextExpiryMs).unref();
+    const nextProbeMs = this.lastStartAt + PROBE_INTERVAL_MS - performance.now();
+    this.watchTimer = setTimeout(
+      () => {
+        this.watchSlots();
+      },
+      Math.min(nextExpiryMs, nextProbeMs > 0 ? nextProbeMs : PROBE_INTERVAL_MS),
+    ).unref();
     this.startWaiting();
   }
 

@@ -60,6 +60,6 @@ export interface ProjectHooks<Req> {
   mapSubject?: Hook<AccessToken, AcceptedContext<Req>, string> | undefined;
   /** Returns a compact JWT to send as `application/jwt`, or `null` for JSON. */
   jwtResponse?: Hook<Claims, AcceptedContext<Req>, string | null> | undefined;
-  /** How many requests may be in the hooks at once, and how many in your own `verifyToken`. The rest wait. Default: 512. */
+  /** How many requests may be in the hooks at once, and how many in your own `verifyToken`. The rest wait. `Infinity` is no limit. Default: 512. */
   maxConcurrent?: number | undefined;
 }

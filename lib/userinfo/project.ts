@@ -32,7 +32,10 @@ export const PROJECT_OPTIONS = {
   requestedClaims: option.hook,
   mapSubject: option.hook,
   jwtResponse: option.hook,
-  maxConcurrent: option.limit,
+  maxConcurrent: {
+    takes: `${option.limit.takes}, or Infinity for no limit`,
+    accepts: (value: unknown) => value === Infinity || option.limit.accepts(value),
+  },
 };
 
 /** Makes the function that checks a project's options. `factoryName` is named in its errors. */

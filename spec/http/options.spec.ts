@@ -22,7 +22,7 @@ it.each([
   [{ cors: ['https://a.example/'] }, /"cors" takes/],
   [{ realm: 'a\r\nb' }, /"realm" takes/],
   ...[0, NaN, Infinity, 2 ** 31, '5'].map((timeoutMs) => [{ timeoutMs }, /"timeoutMs" takes milliseconds/]),
-  ...[0, 1.5, '5', Infinity].map((maxConcurrent) => [
+  ...[0, 1.5, '5', -Infinity, NaN, 'Infinity'].map((maxConcurrent) => [
     { maxConcurrent },
     /"maxConcurrent" takes a whole number/,
   ]),

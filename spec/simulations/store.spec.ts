@@ -67,6 +67,24 @@ describe.each([
   );
 
   it.each([
+    [15.5, {}],
+    [17, {}],
+    [12, { maxConcurrent: 100 }],
+    [15.5, { maxConcurrent: Infinity }],
+  ])('serves clients that wait 2 s once %d s of hung lookups are over, with %o', async (seconds, options) => {
+    const store = (result) => (performance.now() < seconds * 1000 ? never() : sleep(20, result));
+    const requests = await simulate(store, { rate: 100, seconds: seconds + 15, giveUpMs: 2000 }, options);
+    expect(shareOf(requests.filter(({ at }) => at >= seconds * 1000))).toBeGreaterThanOrEqual(0.95);
+  });
+
+  it('without a limit, serves the other users however many lookups hang', async () => {
+    const store = (result, isAffected) => (isAffected ? never() : sleep(20, result));
+    const traffic = { rate: 400, seconds: 10, affected: 0.5, giveUpMs: 100 };
+    const requests = await simulate(store, traffic, { maxConcurrent: Infinity });
+    expect(shareOf(requests.filter(({ isAffected }) => !isAffected))).toBe(1);
+  });
+
+  it.each([
     [200, 0.1, Infinity, {}],
     [200, 0.2, 15_000, {}],
     [50, 0.4, 25_000, { maxConcurrent: 256 }],

@@ -164,9 +164,25 @@ describe('work that hangs', () => {
     for (const name of names('patient', 70)) send(name, PATIENT);
     await pass(3000);
     for (const name of names('hung', 10)) await end(name);
-    expect(started()).toHaveLength(40);
+    // One has started as a probe.
+    expect(started()).toHaveLength(41);
     await end('patient0');
     expect(started()).toHaveLength(42);
+  });
+
+  it('lets one request start each half second while the limit is reduced, but never past maxConcurrent', async () => {
+    const { send, started } = setUp(40);
+    for (const name of names('hung', 3)) send(name);
+    for (const name of names('patient', 70)) send(name, PATIENT);
+    const counts = [];
+    for (const ms of [2999, 1, 499, 1, 500, 5000]) counts.push((await pass(ms), started().length));
+    expect(counts).toEqual([40, 41, 41, 42, 43, 43]);
+  });
+
+  it('holds no slot, and makes no one wait, without a limit', () => {
+    const { send, started } = setUp(Infinity, 0);
+    for (const name of names('hung', 3000)) send(name);
+    expect([started().length, vi.getTimerCount()]).toEqual([3000, 0]);
   });
 });
 
@@ -203,7 +219,8 @@ it('takes work that ends at its deadline for late, and not for an answer', async
   clients.abort();
   await pass(TIMEOUT_MS);
   for (const name of ['late', 'left0']) await end(name);
-  expect(started()).toHaveLength(40);
+  // One has started as a probe, and none in a slot that was given back.
+  expect(started()).toHaveLength(41);
 });
 
 it('lets those who wait under one key go on together, in one slot', async () => {
