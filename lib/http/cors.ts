@@ -41,6 +41,9 @@ function extendList(res: Response, name: string, items: string): void {
 }
 
 function joinLists(current: string, items: string): string {
-  const present = current.toLowerCase().split(/\s*,\s*/);
+  const present = current
+    .toLowerCase()
+    .split(',')
+    .map((item) => item.trim());
   return [current, ...items.split(', ').filter((item) => !present.includes(item.toLowerCase()))].join(', ');
 }

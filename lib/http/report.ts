@@ -1,5 +1,5 @@
 import { debuglog } from 'node:util';
-import { describeCauses, hintAboutCode } from '../advice/causes';
+import { describeCauses, hintAboutCode, maskSecrets } from '../advice/causes';
 import { warnAboutInvalidClaim } from '../advice/records';
 import { escapeLine, quote } from '../support/quote';
 import type { RequestState } from '../support/request-state';
@@ -22,8 +22,11 @@ export function report(
   startedAt: number,
   findTokens: () => string[],
 ): void {
-  if (failure && debug.enabled)
-    debug('%s', summarise(requestId, failure) + describeCauses(failure.cause, findTokens()));
+  if (failure && debug.enabled) {
+    // A hook may have put a driver's message into its reason.
+    const reason = maskSecrets(failure.reason, []);
+    debug('%s', summarise(requestId, { ...failure, reason }) + describeCauses(failure.cause, findTokens()));
+  }
   for (const { name, reason } of invalidClaims) {
     if (debug.enabled)
       debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);

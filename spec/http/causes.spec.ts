@@ -21,7 +21,7 @@ async function eventWith(options) {
 
 describe('the reason', () => {
   const circle = failure();
-  circle.cause = circle;
+  Object.assign(circle, { cause: circle, errors: [circle, circle] });
 
   it.each([
     [failure({ code: '42703' }), 'findUser threw `Error` (code `42703`)'],
@@ -38,6 +38,11 @@ describe('the reason', () => {
     ],
     [new UnavailableError('down'), 'down'],
     [failure({ code: { email: 'jane' } }, 'text'), 'findUser threw `Error`'],
+    [
+      failure({}, new AggregateError([failure(), failure({}, failure({ code: 'ECONNREFUSED' }))])),
+      'findUser threw `Error` (code `ECONNREFUSED`)',
+    ],
+    [failure({ code: 'OWN', errors: [{ code: 'INNER' }] }), 'findUser threw `Error` (code `OWN`)'],
     [circle, 'findUser threw `Error`'],
     [Object.defineProperty(failure(), 'code', { get: throwing(new Error()) }), 'findUser threw `Error`'],
   ])('has the first code among the causes, and no message (%#)', async (thrown, reason) => {
@@ -118,8 +123,41 @@ describe('the debug log', () => {
       '[token] "[token]" [token] t=[token]',
     ],
     ['key.not.found', 'key not found', 'key not found'],
+    ['t', `the table "tokens" can't match t`, `the table "tokens" can't match [token]`],
+    ['a+', "no row for 'a+'", "no row for '[token]'"],
+    ['longer-token', 'prefix_longer-token_suffix', 'prefix_[token]_suffix'],
   ])('masks the token, in any spelling (%#)', (sent, message, shown) => {
     expect(describeCauses(message, [sent])).toBe(`\n  caused by ${shown}`);
+  });
+
+  it.each([
+    ['https://app:secret@db.example/?api_key=secret', 'https://[masked]@db.example/?[masked]'],
+    [
+      'cannot reach postgres://app:s/e@cret@db:5432/app now',
+      'cannot reach postgres://[masked]@db:5432/app now',
+    ],
+    ['redis://:secret@cache', 'redis://[masked]@cache'],
+    ['https://secret@a.example', 'https://[masked]@a.example'],
+    ['mongodb+srv://app:se?cret@db/app', 'mongodb+srv://[masked]'],
+    ['https://a.example:8443/?email=a@secret', 'https://a.example:8443/?[masked]'],
+    ['https://a.example/?secret', 'https://a.example/?[masked]'],
+    ['https://a.example/#key=secret', 'https://a.example/#[masked]'],
+    ['GET /users?key=secret failed', 'GET /users?[masked] failed'],
+    ['["https://a/b","mysql://app:secret@db"]', '["https://a/b","mysql://[masked]@db"]'],
+    ...['is it down?', 'file:///app/node_modules/@scope/a.js', 'http://db:5432/'].map((text) => [text, text]),
+  ])('shows %s without its password and its query', (message, shown) => {
+    expect(describeCauses(message, [])).toBe(`\n  caused by ${shown}`);
+  });
+
+  it('masks a URL in the reason too', { tags: 'process' }, async () => {
+    const script = `
+      const { createUserInfoRouter, UnavailableError } = require('./dist');
+      const verifyToken = () => { throw new UnavailableError('https://app:s3cret@db.example/?key=s3cret is down'); };
+      const app = require('express')().use(createUserInfoRouter({ verifyToken, findUser() {}, onResult() {} }));
+      require('supertest')(app).get('/oauth2/userinfo').auth('t', { type: 'bearer' }).end();`;
+    expect(await run(process.execPath, ['-e', script], { env: { NODE_DEBUG: 'userinfo' } })).toContain(
+      ': https://[masked]@db.example/?[masked] is down\n',
+    );
   });
 
   it('finds a token wherever it was sent', () => {

@@ -41,3 +41,17 @@ it('keeps what the host has set, and adds to its lists', async () => {
     vary: 'Origin',
   });
 });
+
+it('extends a Vary of a million spaces, which a pattern that looks for a comma from each would take minutes for', async () => {
+  let vary;
+  const before = (app) =>
+    app.use((req, res, next) => {
+      res
+        .setHeader('Vary', `Accept${' '.repeat(1e6)}x, origin`)
+        .on('finish', () => (vary = res.getHeader('Vary')));
+      next();
+    });
+  const { call } = await mount({ cors: [origin] }, { before });
+  expect((await call({ headers: { origin }, maxHeaderSize: 2e6 })).status).toBe(401);
+  expect(vary.replace(/ +/, ' ')).toBe('Accept x, origin');
+});
