@@ -64,7 +64,7 @@ export function createTestIssuer(options: TestIssuerOptions = {}): TestIssuer {
     privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
   });
   const kid = randomUUID();
-  const sign = jwsSigner('createTestIssuer', { privateKey: pair.privateKey, keyId: kid }, 'at+jwt');
+  const sign = jwsSigner('createTestIssuer', { privateKey: pair.privateKey, keyId: kid }, { typ: 'at+jwt' });
   const jwks = {
     keys: [{ ...createPublicKey(pair.publicKey).export({ format: 'jwk' }), kid, alg: 'RS256', use: 'sig' }],
   };

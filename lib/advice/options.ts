@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
+import type { JsonObject } from '../support/types';
 import { Warnings } from '../support/warnings';
 import { nonThrowing } from './non-throwing';
 
@@ -44,5 +45,16 @@ export const warnAboutTolerance = nonThrowing((factoryName: string, seconds: num
     'clockToleranceSeconds',
     'is 1000 or more, which looks like milliseconds',
     fix,
+  );
+});
+
+/** Warns about a token that got the default scopes, although its `aud` may show that it is for something else. */
+export const warnAboutUncheckedAudience = nonThrowing(({ aud }: JsonObject) => {
+  if (![aud].flat().some(Boolean)) return;
+  warnAboutOption(
+    'createJwtVerifier',
+    'audience',
+    'is false, and a token with an aud got the default scopes',
+    'It may be an ID token or a reset token. Name the audience of your access tokens.',
   );
 });

@@ -32,3 +32,14 @@ export const hintAboutIssuer = nonThrowing((iss: unknown, expected: readonly (st
     typeof iss === 'string' && (expected.includes(`${iss}/`) || expected.includes(iss.replace(/\/$/, '')));
   return isNearMiss ? ' (they differ by a trailing slash)' : '';
 });
+
+/** What a client sends when its variable was empty or was not filled in: `null`, `{{token}}`, `$TOKEN` or `YOUR_TOKEN`. */
+const PLACEHOLDER =
+  /^["']?(null|undefined|none|nil|false|true|nan|bearer)?["']?$|^["']?[{<[($%]|^[a-z_-]*token[a-z_-]*$/i;
+
+/** Says what a token that is no JWT may be. */
+export const hintAboutNonJwt = nonThrowing((token: string) =>
+  PLACEHOLDER.test(token.slice(0, 100))
+    ? '; it looks like a placeholder, so the client may have had no token to send'
+    : '; an opaque token needs createIntrospectionVerifier',
+);

@@ -1,7 +1,7 @@
 import { constants, type KeyObject, sign } from 'node:crypto';
 import { checkedLater, oneOf, option } from '../support/option-rules';
 import { optionError } from '../support/options';
-import { isOneOf } from '../support/types';
+import { isOneOf, type JsonObject } from '../support/types';
 import { algorithmsOf, ASYMMETRIC_ALGORITHMS, type AsymmetricAlgorithm, ED25519_ALGORITHMS } from './keys';
 import { readKey } from './pem';
 
@@ -25,8 +25,11 @@ export const SIGNING_OPTIONS = {
   algorithm: oneOf(ASYMMETRIC_ALGORITHMS),
 };
 
-/** Reads a signing key. It signs with `node:crypto`, since jsonwebtoken has no EdDSA and writes a header in Latin-1. */
-export function jwsSigner(factoryName: string, options: SigningOptions, typ = 'JWT'): SignJws {
+/**
+ * Reads a signing key. `parameters` go into the header, beside `alg` and `kid`.
+ * It signs with `node:crypto`, since jsonwebtoken has no EdDSA and writes a header in Latin-1.
+ */
+export function jwsSigner(factoryName: string, options: SigningOptions, parameters: JsonObject): SignJws {
   const { privateKey, keyId, algorithm = 'RS256' } = options;
   const key = readKey('private', privateKey);
   if (!key) throw optionError(factoryName, 'privateKey', `takes ${SIGNING_OPTIONS.privateKey.takes}`);
@@ -37,7 +40,7 @@ export function jwsSigner(factoryName: string, options: SigningOptions, typ = 'J
       `takes a key that fits algorithm ${algorithm} (RSA: 2048 bits or more)`,
     );
   }
-  const header = encode(JSON.stringify({ alg: algorithm, typ, kid: keyId }));
+  const header = encode(JSON.stringify({ alg: algorithm, ...parameters, kid: keyId }));
   // RFC 7518 3.3 to 3.5, and RFC 8037 3.1.
   const hash = isOneOf(ED25519_ALGORITHMS, algorithm) ? null : `sha${algorithm.slice(2)}`;
   const form = algorithm.startsWith('PS')

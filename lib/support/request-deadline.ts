@@ -11,15 +11,19 @@ export interface RequestDeadline {
 /** The key under which the router puts the {@link RequestDeadline} in a hook's argument, for our own verifiers and resolver. */
 export const REQUEST_DEADLINE = Symbol.for('express-oidc-userinfo.caller');
 
-/** Finds the deadline in a hook's argument. A call from outside the router has none, and gets `timeoutMs` from now. */
+/** Finds the deadline in a hook's argument. A call from outside the router has none. */
+export function findRequestDeadline(context: unknown): RequestDeadline | undefined {
+  return (context as { [REQUEST_DEADLINE]?: RequestDeadline } | null | undefined)?.[REQUEST_DEADLINE];
+}
+
+/** The deadline in a hook's argument, or for a call from outside the router, one that is `timeoutMs` from now. */
 export function requestDeadlineOf(context: unknown, timeoutMs: number): RequestDeadline {
-  const given = context as { [REQUEST_DEADLINE]?: RequestDeadline; signal?: AbortSignal } | null | undefined;
   return (
-    given?.[REQUEST_DEADLINE] ?? {
+    findRequestDeadline(context) ?? {
       timeoutMs,
       deadline: performance.now() + timeoutMs,
       hasClientLeft: false,
-      signal: given?.signal,
+      signal: (context as { signal?: AbortSignal } | null | undefined)?.signal,
     }
   );
 }

@@ -7,6 +7,7 @@ import type { ClaimRule } from '../claims/rules';
 import { type ClaimTable, selectRules } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
+import { checkNotSignedResponse } from '../jose/kind-claims';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
 import { brandOf } from '../support/brands';
@@ -46,6 +47,7 @@ export async function getUserInfo<Req>(
     throw classifyVerifierError(thrown, credentials.token);
   }
   const { sub, scopes, clientId, payload } = readPayload(verified, warnings);
+  checkNotSignedResponse(credentials.token);
   state.sub = sub;
   state.clientId = clientId;
   if (!clientId && (isActive ?? requestedClaims ?? mapSubject ?? jwtResponse))

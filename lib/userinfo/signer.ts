@@ -1,5 +1,6 @@
 import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
+import { RESPONSE_MARK } from '../jose/kind-claims';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { Failure } from '../support/failure';
 import { setBrand } from '../support/brands';
@@ -35,7 +36,7 @@ const checkOptions = optionChecker<JwtSignerOptions>(
  */
 export function createJwtSigner(options: JwtSignerOptions): JwtSigner {
   const { issuer, ...signing } = checkOptions(options);
-  const sign = jwsSigner(FACTORY_NAME, signing);
+  const sign = jwsSigner(FACTORY_NAME, signing, { typ: 'JWT', [RESPONSE_MARK]: true });
 
   return (claims, { token: { clientId } }) => {
     if (clientId === undefined)

@@ -75,9 +75,13 @@ function checkLabels(payload: JsonObject, { expectedClaims }: ClaimRules): void 
     (claim) => isOtherThanAccessToken(payload[claim]) && !expectedClaims.has(claim),
   );
   if (label === undefined) return;
+  // The router refuses any other value in a kind claim, whatever the verifier allows.
+  const fix = KIND_CLAIMS.includes(label)
+    ? 'sign it under another name, such as role'
+    : 'list their values in expectedClaims';
   throw new InvalidTokenError(
     `the claim ${quote(label)} does not name an access token, so this may be a reset or refresh token. ` +
-      `If your access tokens use that claim for something else, such as the kind of user, list their values in expectedClaims`,
+      `If your access tokens use that claim for something else, such as the kind of user, ${fix}`,
   );
 }
 
@@ -89,7 +93,7 @@ export function applyClaimRules(payload: JsonObject, rules: ClaimRules): JsonObj
 }
 
 /** An empty `scope` grants nothing, and is still the token's own. */
-function getsDefaultScope({ scope, scp }: JsonObject, { defaultScope }: ClaimRules): boolean {
+export function getsDefaultScope({ scope, scp }: JsonObject, { defaultScope }: ClaimRules): boolean {
   return defaultScope !== undefined && isNullish(scope) && isNullish(scp);
 }
 

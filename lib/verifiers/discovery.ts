@@ -22,21 +22,24 @@ const REDISCOVERY_COOLDOWN_MS = 5000;
 export function discoverEndpoint(issuer: string, client: IssuerClient): IntrospectionEndpoint {
   const discoveries = new SingleFlight<string>(Infinity);
   let url: string | undefined;
-  let invalidatedAt = -Infinity;
+  let latest: Promise<string> | undefined;
+  let repeatedAt = -Infinity;
 
-  const refresh = (): Promise<string> =>
-    discoveries.run(
-      issuer,
-      async () => (url = await discover(issuer, [issuer], 'introspection_endpoint', client)),
-    );
+  /** Discovery is repeated at most once per cooldown. In between, this returns the latest outcome again. */
+  function startOrJoin(): Promise<string> {
+    if (latest && isWithin(repeatedAt, REDISCOVERY_COOLDOWN_MS)) return latest;
+    const isRepeat = latest !== undefined;
+    return (latest = discoveries.run(issuer, async () => {
+      if (isRepeat) repeatedAt = Date.now();
+      return (url = await discover(issuer, [issuer], 'introspection_endpoint', client));
+    }));
+  }
 
   return {
-    find: async () => url ?? refresh(),
+    find: async () => url ?? startOrJoin(),
     invalidate() {
-      if (isWithin(invalidatedAt, REDISCOVERY_COOLDOWN_MS)) return;
-      invalidatedAt = Date.now();
       // If discovery fails too, the known URL stays in use.
-      refresh().catch(() => undefined);
+      startOrJoin().catch(() => undefined);
     },
   };
 }

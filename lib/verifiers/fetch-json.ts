@@ -3,7 +3,7 @@ import { errorCodeOf } from '../support/causes';
 import { UnavailableError } from '../support/errors';
 import { quote } from '../support/quote';
 import { preferHttp1 } from './http1';
-import { watchForPause } from './pause';
+import { type PauseAwareTimer, startPauseAwareTimer } from './pause';
 import { DEFAULT_TIMEOUT_MS, type IssuerReply, type RemoteOptions, showUrl } from './remote';
 
 /** A form to POST. */
@@ -11,9 +11,6 @@ export interface FormPost {
   readonly headers: Record<string, string>;
   readonly body: string;
 }
-
-/** The issuer used up the whole time limit, so a second request should not follow at once. */
-export class TimeoutError extends UnavailableError {}
 
 /** The call failed after our own process was paused, as on AWS Lambda between invocations. */
 export class PausedError extends UnavailableError {}
@@ -91,27 +88,25 @@ async function withinTimeout(
   call: (signal: AbortSignal) => Promise<IssuerReply>,
 ): Promise<IssuerReply> {
   const abort = new AbortController();
-  const pause = watchForPause(timeoutMs);
-  let timer: NodeJS.Timeout | undefined;
+  let timer: PauseAwareTimer | undefined;
   // A race as well as a signal, because an injected fetch may ignore the signal.
   const timeout = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(() => {
-      reject(new TimeoutError(`${showUrl(url)} timed out after ${timeoutMs} ms`));
-    }, timeoutMs).unref();
+    timer = startPauseAwareTimer(timeoutMs, () => {
+      reject(new UnavailableError(`${showUrl(url)} timed out after ${timeoutMs} ms`));
+    });
   });
 
   try {
     return await Promise.race([call(abort.signal), timeout]);
   } catch (cause) {
-    if (pause.hasHappened()) {
+    if (timer?.wasPaused()) {
       throw new PausedError(`the call to ${showUrl(url)} failed after this process was paused`, { cause });
     }
     throw cause instanceof UnavailableError
       ? cause
       : new UnavailableError(connectionFailed(url, cause), { cause });
   } finally {
-    pause.stopWatching();
-    clearTimeout(timer);
+    timer?.stop();
     abort.abort();
   }
 }
@@ -123,16 +118,17 @@ async function send(
   post: FormPost | undefined,
   signal: AbortSignal,
 ): Promise<Response> {
-  const { fetch: fetchUrl = fetch } = options;
-  const init = preferHttp1({
+  const { fetch: ownFetch } = options;
+  const init: RequestInit = {
     ...(post && { method: 'POST', body: post.body }),
     headers: { accept: 'application/json, application/jwk-set+json', ...post?.headers },
     // On Node 20 and 22, 'error' can stop obeying the signal mid-body.
     redirect: 'manual',
     signal,
-  });
+  };
   try {
-    return await fetchUrl(url, init);
+    // An app's own fetch owns its transport, and may take a dispatcher of ours for the caller's choice.
+    return await (ownFetch ? ownFetch(url, init) : fetch(url, preferHttp1(init)));
   } catch (cause) {
     if (!CONNECTION_CLOSED_CODES.includes(errorCodeOf(cause))) throw cause;
     throw new ConnectionClosedError(connectionFailed(url, cause), { cause });

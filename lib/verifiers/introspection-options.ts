@@ -138,8 +138,8 @@ function keyAuthentication(
   if ('clientSecret' in options)
     throw optionError(FACTORY_NAME, 'clientSecret', "cannot be used with authMethod: 'private_key_jwt'");
   // The issuer is a safer audience than the endpoint, because another server's metadata could name this endpoint.
-  const { audience = issuer, typ } = checkAssertion(options.assertion ?? {});
-  const sign = jwsSigner(FACTORY_NAME, options, typ);
+  const { audience = issuer, typ = 'JWT' } = checkAssertion(options.assertion ?? {});
+  const sign = jwsSigner(FACTORY_NAME, options, { typ });
   return {
     credentialsHint:
       "clientId, privateKey, keyId and algorithm, and the assertion's audience and typ (assertion)",

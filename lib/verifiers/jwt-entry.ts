@@ -4,6 +4,7 @@ import { hasValidSignature, type Jws } from '../jose/jws';
 import type { Algorithm } from '../jose/keys';
 import { InvalidTokenError } from '../support/errors';
 import { anyOf, quote } from '../support/quote';
+import type { RequestDeadline } from '../support/request-deadline';
 import { isOneOf, type JsonObject } from '../support/types';
 import { checkClaimRules } from './claim-options';
 import { isForIssuer, type Keys, type VerificationKey } from './jwk';
@@ -33,8 +34,11 @@ export const CHECKS = ['header', 'key', 'signature', 'audience', 'claims', 'life
 /** One entry's attempt to verify a token. */
 export interface Attempt {
   readonly entry: IssuerEntry;
-  /** The latest check to have started, which shows the entry that came closest to accepting the token. */
+  /** The request that the token came with, if the caller passed its context on. */
+  readonly request: RequestDeadline | undefined;
+  /** The latest check to have started. */
   check: (typeof CHECKS)[number];
+  hasValidSignature?: true;
 }
 
 /** The entry that accepted a token, and the version of the keys that verified it. */
@@ -57,7 +61,7 @@ export async function verifyWithEntry(
   attempt.check = 'key';
   const isSignedBy = (keys: Keys): boolean =>
     candidates(keys, header, payload).some(({ key }) => hasValidSignature(token, header.alg, key));
-  let keys = keySet.cached() ?? (await keySet.load());
+  let keys = keySet.cached() ?? (await keySet.load(attempt.request));
   let isSigned = isSignedBy(keys);
   if (!isSigned) {
     // The issuer may have rotated, even under the same `kid`. While it is down we cannot tell, and this rejects.
@@ -75,6 +79,7 @@ export async function verifyWithEntry(
     throw new InvalidTokenError(`the signature is not valid${hintAboutSkippedKeys(skipped)}${entry.hint}`);
   }
 
+  attempt.hasValidSignature = true;
   checkPayload(payload, attempt);
   return { entry, keysVersion: keys.version };
 }
@@ -142,4 +147,13 @@ function describeMissingKey({ usable, skipped }: Keys, { alg, kid }: Header): st
   }));
   const hint = hintAboutSkippedKeys([...skipped, ...unfit].filter((key) => hasKid(key, kid)));
   return `the issuer has no usable ${alg} key${kid === undefined ? '' : ` with kid ${quote(kid)}`}${hint}`;
+}
+
+/** Whether an entry could accept any token that one of these keys has signed. */
+export function hasFittingKey({ usable }: Keys, { algorithms, names }: IssuerEntry): boolean {
+  return usable.some(
+    (key) =>
+      key.algorithms.some((algorithm) => algorithms.includes(algorithm)) &&
+      names.some((iss) => isForIssuer(key, { iss })),
+  );
 }

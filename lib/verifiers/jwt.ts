@@ -1,9 +1,13 @@
+import { warnAboutUncheckedAudience } from '../advice/options';
+import { hintAboutNonJwt } from '../advice/verifiers';
 import { parseJws } from '../jose/jws';
+import { checkNotSignedResponse } from '../jose/kind-claims';
 import { setBrand } from '../support/brands';
 import { InvalidTokenError } from '../support/errors';
 import { loadJsonwebtoken } from '../support/packages';
+import { findRequestDeadline } from '../support/request-deadline';
 import type { JsonObject } from '../support/types';
-import { applyClaimRules } from './claim-options';
+import { applyClaimRules, getsDefaultScope } from './claim-options';
 import { checkLifetime, verifyWithEntry } from './jwt-entry';
 import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './jwt-options';
 import { verifyWithAnyEntry } from './jwt-rotation';
@@ -66,30 +70,31 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     }
   }
 
-  const verifyToken: TokenVerifier = async (token) => {
+  const verifyToken: TokenVerifier = async (token, context) => {
     checkTokenSize(token);
     const cacheKey = cache.keyOf(token);
     const cachedPayload = readCache(cacheKey);
     if (cachedPayload) return cachedPayload;
 
-    if (!token.includes('.')) {
-      throw new InvalidTokenError('not a JWT; an opaque token needs createIntrospectionVerifier');
-    }
+    if (!token.includes('.')) throw new InvalidTokenError(`not a JWT${hintAboutNonJwt(token)}`);
     const jws = parseJws(token);
     const { payload, payloadJson } = jws;
     const entries = entriesByIssuer.get(payload.iss);
     if (!entries) throw wrongIssuer(payload.iss, names);
 
+    const request = findRequestDeadline(context);
     const { entry, keysVersion } = await (entries.length === 1
-      ? verifyWithEntry(token, jws, { entry: entries[0], check: 'header' })
-      : verifyWithAnyEntry(token, jws, entries));
+      ? verifyWithEntry(token, jws, { entry: entries[0], request, check: 'header' })
+      : verifyWithAnyEntry(token, jws, entries, request));
+    if (getsDefaultScope(payload, entry.claimRules)) {
+      // The router checks this too, but it cannot see a token that a wrapper has decrypted.
+      checkNotSignedResponse(token);
+      if (!entry.audiences) warnAboutUncheckedAudience(payload);
+    }
     if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
     return applyClaimRules(payload, entry.claimRules);
   };
-  enablePreload(
-    verifyToken,
-    allEntries.map(({ keySet }) => keySet),
-  );
+  enablePreload(verifyToken, allEntries);
   return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
 }
 

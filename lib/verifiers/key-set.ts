@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { distanceFromNow } from '../support/clock';
+import type { RequestDeadline } from '../support/request-deadline';
 import { PausedError } from './fetch-json';
 import type { Keys, VerificationKey } from './jwk';
+import { type PauseAwareTimer, startPauseAwareTimer } from './pause';
 
 /** Where a verifier gets one issuer's keys. */
 export interface KeySet {
@@ -9,8 +11,8 @@ export interface KeySet {
   cached(): Keys | undefined;
   /** The newest keys that the cooldown lets us get. Rejects with `UnavailableError` while the issuer is down. */
   refetch(): Promise<Keys>;
-  /** Like `refetch`, but falls back on stale keys while the issuer is down. */
-  load(): Promise<Keys>;
+  /** Like `refetch`, but falls back on stale keys if the issuer is down, or is too slow for `request`. */
+  load(request?: RequestDeadline): Promise<Keys>;
 }
 
 /** An issuer's keys, and when we asked for them. Their age counts from then. */
@@ -46,14 +48,17 @@ export function fixedKeySet(keys: Keys): KeySet {
   return { cached: () => keys, refetch: load, load };
 }
 
-/** A key set that is fetched on demand, one fetch at a time. It sets no timer: requests drive it. */
+/** A key set that is fetched on demand, one fetch at a time. Requests drive it, so it has no timer between fetches. */
 export class RemoteKeySet implements KeySet {
   private lastGood: FetchedKeys | undefined;
-  /** When the latest fetch to end failed, if it did. */
+  /** When a fetch last failed or was overdue, unless one has succeeded since. */
   private failedAt: number | undefined;
   /** The latest fetch, whether it is running, has succeeded or has failed. */
   private latestFetch: Promise<Keys> | undefined;
   private isFetching = false;
+  private overdueTimer: PauseAwareTimer | undefined;
+  /** For each request in `load`, the function that ends its wait. */
+  private readonly waiters = new Set<() => void>();
 
   constructor(
     private readonly fetchKeys: () => Promise<FetchedKeys>,
@@ -81,13 +86,44 @@ export class RemoteKeySet implements KeySet {
     return this.startOrJoinFetch();
   }
 
-  async load(): Promise<Keys> {
-    try {
-      return await this.refetch();
-    } catch (error) {
-      if (!this.lastGood || this.state() === 'expired') throw error;
-      return this.lastGood.keys;
-    }
+  async load(request?: RequestDeadline): Promise<Keys> {
+    const refresh = this.refetch();
+    const fresh = await this.waitFor(refresh, request);
+    const stale = this.state() === 'expired' ? undefined : this.lastGood?.keys;
+    return fresh ?? stale ?? refresh;
+  }
+
+  /**
+   * Resolves to `undefined` if the refresh fails, is overdue, or has taken half of the time that the request had left.
+   * The other half is for the request's hooks. The refresh goes on in any case.
+   */
+  private waitFor(refresh: Promise<Keys>, request: RequestDeadline | undefined): Promise<Keys | undefined> {
+    return new Promise((resolve) => {
+      const end = (keys?: Keys): void => {
+        clearTimeout(timer);
+        this.waiters.delete(giveUp);
+        resolve(keys);
+      };
+      const giveUp = (): void => {
+        end();
+      };
+      const timer = request && setTimeout(giveUp, Math.max(0, request.deadline - performance.now()) / 2);
+      this.waiters.add(giveUp);
+      refresh.then(end, giveUp);
+    });
+  }
+
+  /**
+   * A fetch is up to three calls, each with its own timeout. It is overdue once it has run for one timeout, which shows an outage
+   * as a failure does. Time in which our own process was paused shows nothing, so the count then starts again.
+   */
+  private watchFetch(): void {
+    this.overdueTimer = startPauseAwareTimer(this.times.timeoutMs, (wasPaused) => {
+      this.watchFetch();
+      if (wasPaused) return;
+      this.failedAt = Date.now();
+      for (const giveUp of this.waiters) giveUp();
+    });
   }
 
   private fetchedAt(): number {
@@ -104,7 +140,7 @@ export class RemoteKeySet implements KeySet {
 
   /**
    * A failure shows an outage only while it is recent, because the issuer may have recovered and withdrawn a key since.
-   * Under steady traffic the next fetch fails within a cooldown and a timeout. Twice that keeps such traffic from waiting.
+   * Under steady traffic the next fetch fails or is overdue within a cooldown and a timeout. Twice that keeps such traffic from waiting.
    */
   private isIssuerDown(): boolean {
     const { cooldownMs, timeoutMs } = this.times;
@@ -125,6 +161,7 @@ export class RemoteKeySet implements KeySet {
 
   private async runFetch(): Promise<Keys> {
     this.isFetching = true;
+    this.watchFetch();
     try {
       const { keys: fetched, requestedAt } = await this.fetchKeys();
       // Keys that have not changed keep their version, so the tokens that they verified stay cached.
@@ -138,6 +175,7 @@ export class RemoteKeySet implements KeySet {
       throw error;
     } finally {
       this.isFetching = false;
+      this.overdueTimer?.stop();
     }
   }
 }

@@ -9,7 +9,7 @@ import { optionError } from '../support/options';
 import { loadFetch, preloadJwksRsa } from '../support/packages';
 import type { JsonObject } from '../support/types';
 import { discover } from './discovery';
-import { IssuerClient, PausedError, TimeoutError } from './fetch-json';
+import { IssuerClient } from './fetch-json';
 import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { type FetchedKeys, fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
@@ -159,8 +159,7 @@ function keyFetcher(
       discovered = await discover(issuerUrl, names, 'jwks_uri', client);
     } catch (error) {
       if (error instanceof UnavailableError) error.message += hint;
-      if (discovered === undefined || error instanceof TimeoutError || error instanceof PausedError)
-        throw error;
+      if (discovered === undefined) throw error;
     }
     return fetchJwks(discovered, client);
   };

@@ -1,20 +1,31 @@
-import type { KeySet } from './key-set';
+import { UnavailableError } from '../support/errors';
+import { quote } from '../support/quote';
+import { hasFittingKey } from './jwt-entry';
+import type { IssuerEntry } from './jwt-options';
 import type { TokenVerifier } from './token-checks';
 
 /** The key under which a JWT verifier holds the function that loads its keys. Every copy of the package can read it. */
 const PRELOAD = Symbol.for('express-oidc-userinfo.preload');
 
 /** Lets {@link preloadKeys} load a verifier's key sets. */
-export function enablePreload(verifier: TokenVerifier, keySets: readonly KeySet[]): void {
-  const preload = (): Promise<unknown> =>
-    Promise.all(keySets.map(async (keySet) => keySet.cached() ?? keySet.load()));
-  Object.defineProperty(verifier, PRELOAD, { value: preload });
+export function enablePreload(verifier: TokenVerifier, entries: readonly IssuerEntry[]): void {
+  Object.defineProperty(verifier, PRELOAD, { value: () => Promise.all(entries.map(preloadEntry)) });
+}
+
+async function preloadEntry(entry: IssuerEntry): Promise<void> {
+  const { keySet, names, algorithms } = entry;
+  if (hasFittingKey(keySet.cached() ?? (await keySet.load()), entry)) return;
+  // The issuer may have added a key since, which a request would find too.
+  if (hasFittingKey(await keySet.refetch(), entry)) return;
+  throw new UnavailableError(
+    `the key set has no key for the issuer ${quote(names[0])} that fits ${algorithms.join(', ')}`,
+  );
 }
 
 /**
  * Fetches the keys of a verifier from `createJwtVerifier`, for start-up or a readiness probe. It fetches no more often than requests would.
- * It resolves once each entry has keys that a request could use, and otherwise rejects with the `UnavailableError` that a request
- * would get. It rejects with a `TypeError` for any other argument.
+ * It resolves once each entry has a key that fits its algorithms and its issuer, and otherwise rejects with an `UnavailableError`.
+ * It rejects with a `TypeError` for any other argument.
  *
  * @example
  * ```ts

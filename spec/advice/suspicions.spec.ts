@@ -33,6 +33,22 @@ describe('USERINFO_SUSPECT_OPTION', () => {
   });
 
   it.each([
+    [{ aud: 'app' }, {}, warning('USERINFO_SUSPECT_OPTION', 'Name the audience')],
+    [{ aud: ['reset'] }, {}, warning('USERINFO_SUSPECT_OPTION', 'Name the audience')],
+    [{ aud: 'app' }, { audience: 'app' }, []],
+    [{ aud: 'app', scope: 'openid' }, {}, []],
+    [{ aud: undefined }, {}, []],
+    [{ aud: [] }, {}, []],
+  ])('for default scopes, with the claims %o and the options %o', async (claims, options, expected) => {
+    const warnings = watchWarnings();
+    const own = { issuer: ISSUER, audience: false, publicKey: key.publicKey, defaultScopes: ['openid'] };
+    const { call } = await mount({ verifyToken: lib.createJwtVerifier({ ...own, ...options }) });
+    for (const jti of 'ab')
+      expect((await call({ token: await key.sign({ scope: undefined, jti, ...claims }) })).status).toBe(200);
+    expect(warnings).toEqual(expected);
+  });
+
+  it.each([
     [999, 0],
     [1000, 2],
     [30_000, 2],

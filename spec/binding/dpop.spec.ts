@@ -303,6 +303,19 @@ describe('htu', () => {
     expect((await send(prove({ htu: PUBLIC }), { headers: forwarded })).status).toBe(status);
   });
 
+  it.each([
+    ['a trusted proxy', 'loopback', [200, 401]],
+    ['another address than the trusted one', '192.0.2.1', [401, 200]],
+    ['anyone, without trust proxy', false, [401, 200]],
+  ])('takes X-Forwarded-Host alone from %s only', async (_, trusted, expected) => {
+    const { send } = await setUp({}, { before: (app) => app.set('trust proxy', trusted) });
+    const statusFor = async (htu) =>
+      (await send(prove({ htu }), { headers: { 'x-forwarded-host': 'public.example' } })).status;
+    expect([await statusFor('http://public.example/oauth2/userinfo'), await statusFor(HTU)]).toEqual(
+      expected,
+    );
+  });
+
   it('is what publicUrl says, whatever the headers do', async () => {
     const { send } = await setUp({ dpop: { publicUrl: async () => new URL(PUBLIC) } });
     expect((await send(prove({ htu: PUBLIC }))).status).toBe(200);

@@ -93,7 +93,7 @@ async function expectRecovery(setUp, env) {
 function fetchOptionOf(page, heading) {
   const code = blocksOf(page).get(heading);
   const [agent = ''] = /^const dispatcher = .*/m.exec(code) ?? [];
-  return `${agent} options.fetch = ${/^ +fetch: (.*),$/m.exec(code)[1].replace(/ as [\w<>]+/g, '')}`;
+  return `${agent} options.fetch = ${/^ +fetch: (.*(?:=>\n.*)?),$/m.exec(code)[1].replace(/ as [\w<>]+/g, '')}`;
 }
 
 // undici 8 needs Node 22.
@@ -110,8 +110,10 @@ describe('after its connection has gone silent, the issuer is reached again', ()
   it('with a global fetch from an older undici', () =>
     expectRecovery("globalThis.fetch = require('undici').fetch"));
 
-  it("with the fetch of Hydra's recipe", () =>
-    expectRecovery(`const authorization = 'Basic YTpi'; ${fetchOptionOf('docs/issuers.md', 'Ory Hydra')}`));
+  it.each(UNDICIS)("with the fetch of Hydra's recipe, on %s", (name) =>
+    expectRecovery(`const { Agent, fetch: undiciFetch } = require('${name}'), authorization = 'Basic YTpi';
+      ${fetchOptionOf('docs/issuers.md', 'Ory Hydra')}`),
+  );
 
   it.each(UNDICIS)("with the manual's proxy recipe, on %s", async (name) => {
     const { tunnels, env } = await startProxy();
@@ -144,6 +146,13 @@ it.each(['options.fetch', 'globalThis.fetch'])(
     expect([await outcomesOf(await startIssuer(), ['a'], setUp), tunnels.length]).toEqual([['u1'], 1]);
   },
 );
+
+it("uses the proxy of an app's own fetch that sets a dispatcher only where there is none", async () => {
+  const { tunnels, env } = await startProxy();
+  const setUp = `const proxy = new (require('${OWN_UNDICI}').ProxyAgent)('${env.https_proxy}');
+    options.fetch = (url, init) => { init.dispatcher ??= proxy; return fetch(url, init); }`;
+  expect([await outcomesOf(await startIssuer(), ['a'], setUp), tunnels.length]).toEqual([['u1'], 1]);
+});
 
 describe.each([
   ['sends GOAWAY', ({ session }) => session.goaway(http2.constants.NGHTTP2_NO_ERROR, 1)],

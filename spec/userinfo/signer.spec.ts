@@ -1,5 +1,5 @@
 import { decodeJwt, jwtVerify } from 'jose';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { createJwtSigner } from '../../lib';
 import { JANE, JANE_CLAIMS, key, mount, verifierFor } from '../helpers/endpoint';
 import { ISSUER, makeKey } from '../helpers/tokens';
@@ -23,7 +23,7 @@ it.each(['RS256', 'PS384', 'ES512', 'EdDSA', 'Ed25519'])(
 
     expect(res.headers).toMatchObject({ 'content-type': 'application/jwt', 'cache-control': 'no-store' });
     const { payload, protectedHeader } = await jwtVerify(res.text, publicKey, { maxTokenAge: 60 });
-    expect(protectedHeader).toEqual({ alg: algorithm, typ: 'JWT', kid: 'k1' });
+    expect(protectedHeader).toEqual({ alg: algorithm, typ: 'JWT', kid: 'k1', userinfo_response: true });
     const { iat } = payload;
     expect(payload).toEqual({
       ...JANE_CLAIMS,
@@ -57,6 +57,36 @@ it('refuses its own response as a token, in JSON, even with the same key, issuer
   const res = await call({ token: (await call({ token })).text });
   expect(res.json).toMatchObject({ error: 'invalid_token', status_code: 401 });
   expect(reason()).toMatch(/no scope/);
+});
+
+describe('a response that a client with only openid sends back as its token', () => {
+  const defaultScopes = ['openid', 'profile', 'email'];
+  const response = sign({ sub: 'u1' }, { token: { clientId: 'app' } });
+
+  it.each([
+    ['audience: false', () => verifierFor(key, { audience: false, defaultScopes })],
+    ["the client's audience", () => verifierFor(key, { audience: 'app', defaultScopes, typ: 'JWT' })],
+    ['a verifier that adds scopes itself', () => (sent) => ({ ...decodeJwt(sent), scope: defaultScopes })],
+  ])('gets 401 each time with %s', async (_, verifierOf) => {
+    const { call, events } = await mount({ verifyToken: verifierOf() });
+    for (let count = 0; count < 2; count++) await call({ token: response });
+    const refusal = { status: 401, reason: expect.stringContaining('a signed UserInfo response') };
+    expect(events).toMatchObject([refusal, refusal]);
+  });
+
+  it('gets 401 inside a token that a wrapper unpacks', async () => {
+    const verify = verifierFor(key, { audience: 'app', defaultScopes });
+    const { call } = await mount({ verifyToken: (sent) => verify(atob(sent)) });
+    expect((await call({ token: btoa(response) })).status).toBe(401);
+  });
+
+  it("gets 401 from a jwtResponse of the app's own that sets the header parameter", async () => {
+    const { call } = await mount({ verifyToken: verifierFor(key, { defaultScopes }) });
+    const statusWith = async (header) =>
+      (await call({ token: await key.sign({ scope: undefined }, header) })).status;
+    expect(await statusWith({ userinfo_response: true })).toBe(401);
+    expect(await statusWith({ note: '"userinfo_response":true' })).toBe(200);
+  });
 });
 
 it('signs nothing for a token that names no client', async () => {

@@ -181,6 +181,21 @@ it('retries a failed discovery, and keeps a good one', async () => {
   expect(hits.map((hit) => hit.url)).toEqual(['/introspect']);
 });
 
+it('repeats a failed discovery once, and then once in five seconds', async () => {
+  const advance = stopClock();
+  const METADATA = '/.well-known/openid-configuration';
+  const { url, routes, hits } = await remoteServer({ [METADATA]: json({}, 429), '/a': json(ACTIVE) });
+  const verify = createIntrospectionVerifier({ issuer: url, ...client });
+  for (let count = 0; count < 50; count++) await expect(verify(token)).rejects.toThrow(/answered 429/);
+  expect(hits.filter((hit) => hit.url === METADATA)).toHaveLength(2);
+
+  routes[METADATA] = json({ issuer: url, introspection_endpoint: `${url}/a` });
+  advance(4999);
+  await expect(verify(token)).rejects.toThrow(UnavailableError);
+  advance(1);
+  expect((await verify(token)).sub).toBe('u1');
+});
+
 it('discovers a moved endpoint again, not too often, and keeps the last while discovery is down', async () => {
   const advance = stopClock();
   const METADATA = '/.well-known/openid-configuration';

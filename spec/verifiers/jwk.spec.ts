@@ -103,3 +103,16 @@ it.each([
     expect(outcome).toMatch(passes ? 'passes' : 'is for the issuer');
   }
 });
+
+it.each([2040, 2047])('refuses an RSA key of %i bits, wherever it comes from', async (bits) => {
+  const short = makeKey('RS256', 'short', bits);
+  const signed = signUnchecked(accessClaims(), { alg: 'RS256', kid: 'short' }, short.privateKey);
+  const reason = `has ${bits} bits, and RSA needs 2048`;
+  for (const verify of await verifiersOf([short.jwk, key.jwk])) {
+    await expect(verify(signed)).rejects.toThrow(reason);
+    expect((await verify(token)).sub).toBe('u1');
+  }
+  expect(() => createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, publicKey: short.publicKey })).toThrow(
+    reason,
+  );
+});

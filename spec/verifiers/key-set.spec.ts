@@ -323,7 +323,7 @@ it('leaves no timer that keeps the process alive', { tags: 'process' }, async ()
 describe('discovery', () => {
   const OPENID = '/tenant/.well-known/openid-configuration';
 
-  async function discovering(location, path = '/tenant') {
+  async function discovering(location, path = '/tenant', options = {}) {
     const advance = stopClock();
     const server = await remoteServer({ '/a': keySet(old), '/b': keySet(next) });
     const issuer = server.url + path;
@@ -333,7 +333,12 @@ describe('discovery', () => {
     const fetch = vi.fn((url, init) =>
       url.startsWith(server.url) ? globalThis.fetch(url, init) : Response.error(),
     );
-    const verify = createJwtVerifier({ issuer: ['not a URL', issuer], audience: AUDIENCE, fetch });
+    const verify = createJwtVerifier({
+      issuer: ['not a URL', issuer],
+      audience: AUDIENCE,
+      fetch,
+      ...options,
+    });
     return {
       ...server,
       advance,
@@ -372,6 +377,33 @@ describe('discovery', () => {
     advance(COOLDOWN);
     await accepts(verify, token);
   });
+
+  it.each([
+    ['HTML', (req, res) => res.end('<html></html>')],
+    ['metadata with an error status', (issuer) => json({ issuer, jwks_uri: `${issuer}/none` }, 500)],
+    ['metadata without jwks_uri', (issuer) => json({ issuer })],
+    ['a jwks_uri that is not allowed', (issuer) => json({ issuer, jwks_uri: 'http://keys.example' })],
+  ])('goes on to the OAuth metadata when the OpenID location gives %s', async (name, route) => {
+    const { verify, token, routes, issuer } = await discovering(
+      '/.well-known/oauth-authorization-server/tenant',
+    );
+    routes[OPENID] = name === 'HTML' ? route : route(issuer);
+    await accepts(verify, token);
+  });
+
+  it.each([...FAULTS, ["another issuer's metadata", json({ issuer: 'https://other.example' })]])(
+    'fetches the known URL, and so sees a rotation, when discovery gives %s',
+    async (_, fault) => {
+      const { verify, token, advance, routes, issuer } = await discovering(OPENID, '/tenant', {
+        timeoutMs: 500,
+      });
+      await accepts(verify, token);
+      Object.assign(routes, { [OPENID]: fault, '/a': keySet(next) });
+      advance(COOLDOWN);
+      await accepts(verify, await next.sign({ iss: issuer }));
+      await expect(verify(token)).rejects.toThrow(InvalidTokenError);
+    },
+  );
 
   it('follows a key set that moves, and remembers where it is while the metadata is down', async () => {
     const { verify, token, publish, advance, routes, url, issuer } = await discovering(OPENID);

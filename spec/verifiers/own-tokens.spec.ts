@@ -329,3 +329,40 @@ describe('at start-up', () => {
     expect(() => createJwtVerifier([OWN, OWN])).toThrow('"issuer" is false twice with the same key source');
   });
 });
+
+describe('the advice for a label that holds the kind of user', () => {
+  it.each(['typ', 'token_use', 'token_type'])('is to rename %s, which no option can allow', async (claim) => {
+    const { reason } = await answer({ sub: 'u1', [claim]: 'user' });
+    expect([reason.includes('another name, such as role'), reason.includes('expectedClaims')]).toEqual([
+      true,
+      false,
+    ]);
+    expect((await answer({ sub: 'u1', role: 'user' })).status).toBe(200);
+  });
+
+  it.each(['type', 'kind'])('is to list %s in expectedClaims', async (claim) => {
+    const claims = { sub: 'u1', [claim]: 'user' };
+    expect(await answer(claims)).toMatchObject(refusal(/expectedClaims/));
+    expect((await answer(claims, { expectedClaims: { [claim]: 'user' } })).status).toBe(200);
+  });
+});
+
+it.each([
+  ...[
+    'null',
+    'undefined',
+    'None',
+    '"undefined"',
+    '""',
+    'Bearer',
+    '{{access_token}}',
+    '${token}',
+    '$TOKEN',
+    '%TOKEN%',
+    '<token>',
+    'YOUR_ACCESS_TOKEN',
+  ].map((token) => [token, /^not a JWT; it looks like a placeholder[^;]*$/]),
+  ...['f3Zr8kQ', 'nullXk29', 'token_8f3Zr8kQ'].map((token) => [token, /needs createIntrospectionVerifier/]),
+])('says what the token %s may be', async (token, reason) => {
+  expect(await answerWith(createJwtVerifier(OWN), token)).toMatchObject(refusal(reason));
+});

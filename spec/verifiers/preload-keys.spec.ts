@@ -2,8 +2,9 @@ import { expect, it, vi } from 'vitest';
 import { createIntrospectionVerifier, createJwtVerifier, preloadKeys, UnavailableError } from '../../lib';
 import { stopClock } from '../helpers/clock';
 import { key } from '../helpers/endpoint';
+import { run } from '../helpers/process';
 import { json, keySet, remoteServer } from '../helpers/remote';
-import { AUDIENCE, ISSUER } from '../helpers/tokens';
+import { AUDIENCE, ISSUER, makeKey } from '../helpers/tokens';
 
 async function setUp(...paths) {
   const advance = stopClock();
@@ -51,6 +52,40 @@ it('resolves during an outage for as long as the stale keys serve', async () => 
   await expect(preloadKeys(verify)).resolves.toBeUndefined();
   advance(1);
   await expect(preloadKeys(verify)).rejects.toThrow(/answered 500/);
+});
+
+it.each([
+  ['its algorithms', { algorithms: ['ES256'] }, key.jwk, makeKey('ES256').jwk],
+  ['its algorithms, by alg', { algorithms: ['RS256'] }, { ...key.jwk, alg: 'PS256' }, key.jwk],
+  ['its issuer', {}, { ...key.jwk, issuer: 'https://other.example' }, { ...key.jwk, issuer: ISSUER }],
+])('rejects until an entry has a key that fits %s', async (_, options, unfit, fit) => {
+  const advance = stopClock();
+  const { url, routes } = await remoteServer({ '/': keySet(unfit) });
+  const verify = createJwtVerifier({
+    issuer: ['alias', ISSUER],
+    audience: AUDIENCE,
+    jwksUri: url,
+    ...options,
+  });
+  await expect(preloadKeys(verify)).rejects.toMatchObject({
+    code: 'temporarily_unavailable',
+    message: expect.stringContaining('has no key for the issuer'),
+  });
+  routes['/'] = keySet(unfit, fit);
+  advance(5000);
+  await expect(preloadKeys(verify)).resolves.toBeUndefined();
+});
+
+it.each([
+  ['a port that closes each connection', ''],
+  ['a fetch that never settles', 'fetch: () => new Promise(() => {})'],
+])('rejects for %s, though nothing else keeps the process alive', { tags: 'process' }, async (_, option) => {
+  const { url, server } = await remoteServer();
+  server.on('connection', (socket) => socket.destroy());
+  const script = `import { createJwtVerifier, preloadKeys } from './dist/index.js';
+    const verify = createJwtVerifier({ issuer: '${url}', audience: 'a', timeoutMs: 300, ${option} });
+    try { await preloadKeys(verify); } catch (error) { console.log(error.name); }`;
+  expect(await run(process.execPath, ['--input-type=module', '-e', script])).toBe('UnavailableError\n');
 });
 
 it('takes a verifier from another copy of the library', async () => {

@@ -240,6 +240,13 @@ describe('on a simulated clock, with a key refresh in flight', () => {
     expect([await result, calls.length]).toEqual([['invalid_token', 'served'], 3]);
   });
 
+  it('retries as soon as the pause shows, in time for a request that waits for half of its deadline', async () => {
+    const { calls, freeze, run } = await setUp();
+    freeze(MAX_AGE);
+    await run(TIMEOUT / 2);
+    expect(calls).toHaveLength(3);
+  });
+
   it('does not trust a reply that was sent before the pause', async () => {
     const { calls, outcomes, freeze, settle } = await setUp();
     freeze(MAX_AGE);
@@ -282,4 +289,12 @@ describe('on a simulated clock, with a key refresh in flight', () => {
     freeze(TIMEOUT);
     expect(await outcomes(oldToken)).toEqual(['served']);
   });
+});
+
+it("gives an app's own fetch no dispatcher, on any version of Node", async () => {
+  const { url } = await remoteServer({ '/': json(ACTIVE) });
+  const ownFetch = vi.fn((...args) => fetch(...args));
+  // The first call of fetch makes the global dispatcher, which ours would wrap.
+  for (const token of 'ab') await introspecting(url, { fetch: ownFetch })(token);
+  expect(ownFetch.mock.calls.map(([, init]) => 'dispatcher' in init)).toEqual([false, false]);
 });

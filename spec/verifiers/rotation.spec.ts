@@ -234,3 +234,14 @@ it('says that a token of five parts is encrypted', async () => {
   for (const token of ['a.b.c.d', 'a.b.c.d.e.f', '!a.b.c.d.e'])
     expect(await outcomeOf(verify, token)).toMatch(/parts$/);
 });
+
+it.each([0, 1])(
+  'gives the reason about an unknown kid, not the audience of entry %i, which fetched no keys',
+  async (index) => {
+    const entries = [await remote(keySet(newKey))];
+    entries.splice(index, 0, { ...(await remote(keySet(oldKey))), audience: 'old-api' });
+    expect(await outcomeOf(verifierOf(...entries), await strangeKey.sign())).toMatch(
+      /^invalid_token: the issuer has no usable ES256 key with kid/,
+    );
+  },
+);
