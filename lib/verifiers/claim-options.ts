@@ -5,7 +5,7 @@ import { InvalidTokenError } from '../support/errors';
 import { isListOf, option, scopeNames } from '../support/option-rules';
 import { hasPlainPrototype } from '../support/prototypes';
 import { quote, typeOf } from '../support/quote';
-import { isNullish, isOneOf, type JsonObject } from '../support/types';
+import { isNullish, isObject, isOneOf, type JsonObject } from '../support/types';
 import type { JwtVerifierOptions } from './jwt-options';
 
 type ClaimOptions = Pick<JwtVerifierOptions, 'subjectClaim' | 'defaultScopes' | 'expectedClaims'>;
@@ -97,11 +97,18 @@ export function getsDefaultScope({ scope, scp }: JsonObject, { defaultScope }: C
   return defaultScope !== undefined && isNullish(scope) && isNullish(scp);
 }
 
-/** The user's id, as text. There is no falling back on `sub`, which may hold another kind of id. */
+/**
+ * The user's id as text, from the claim with that very name, or else from a path such as `user.id`.
+ * There is no falling back on `sub`, which may hold another kind of id.
+ */
 export function readSubjectClaim(payload: JsonObject, claim: string): string {
-  const value = Object.hasOwn(payload, claim) ? payload[claim] : undefined;
+  const value = Object.hasOwn(payload, claim) ? payload[claim] : claim.split('.').reduce(ownMember, payload);
   const subject = readText(value);
   if (subject !== undefined) return subject;
   const found = value === undefined ? 'missing' : `${typeOf(value)} that is not an id`;
   throw new InvalidTokenError(`the token has no subject: ${quote(claim)} is ${found} (subjectClaim)`);
+}
+
+function ownMember(holder: unknown, name: string): unknown {
+  return isObject(holder) && Object.hasOwn(holder, name) ? holder[name] : undefined;
 }

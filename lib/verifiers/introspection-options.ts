@@ -23,7 +23,7 @@ export interface IntrospectionVerifierOptions extends RemoteOptions {
   authMethod?: 'client_secret_basic' | 'client_secret_post' | undefined;
   /** The `aud` that a reply must hold (any of a list). Default: not checked. */
   audience?: string | readonly string[] | false | undefined;
-  /** The member of a reply that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
+  /** The member of a reply, or a path such as `user.id`, that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
   subjectClaim?: string | undefined;
   /** How long to reuse an active reply, and so how late a revocation may be seen. Default: 0. */
   cacheTtlMs?: number | undefined;

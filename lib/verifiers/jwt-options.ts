@@ -30,7 +30,7 @@ export interface JwtVerifierOptions extends KeySourceOptions {
   clockToleranceSeconds?: number | undefined;
   /** How many verified tokens to keep; 0 is off. Default: 10000. */
   cacheSize?: number | undefined;
-  /** The claim that holds the user's id, which is returned as `sub`. It is a name, not a path. Default: `sub` is left as it is. */
+  /** The claim, or a path such as `user.id`, that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
   subjectClaim?: string | undefined;
   /**
    * The scopes of a token that has neither `scope` nor `scp`. This makes an access token of every such token with a valid signature,

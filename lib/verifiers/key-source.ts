@@ -27,7 +27,7 @@ export interface KeySourceOptions extends RemoteOptions {
   jwksUri?: string | undefined;
   /** Key source: a JWK Set. */
   jwks?: { readonly keys: readonly object[] } | undefined;
-  /** Key source: one public key or certificate as PEM, or a `KeyObject`. */
+  /** Key source: one public key or certificate, as PEM, as the base64 inside a PEM, or as a `KeyObject`. */
   publicKey?: string | Uint8Array | KeyObject | undefined;
   /** Key source: a shared secret of 32 bytes or more. */
   secret?: string | Uint8Array | KeyObject | undefined;
@@ -47,7 +47,9 @@ const STRONG_KEY = 'RSA of 2048 bits or more, P-256, P-384, P-521 or Ed25519';
 export const KEY_SOURCE_OPTIONS = {
   jwksUri: option.text,
   jwks: { takes: `{ keys: [...] } with a public signing key (${STRONG_KEY})`, accepts: isJwks },
-  publicKey: checkedLater(`a public key as PEM or a KeyObject (${STRONG_KEY})`),
+  publicKey: checkedLater(
+    `a public key as PEM, as its base64 or as a KeyObject (${STRONG_KEY}). For a JWK, use jwks: { keys: [jwk] }`,
+  ),
   secret: checkedLater(SECRET),
   jwksMaxAgeMs: option.amount,
   jwksCooldownMs: option.amount,

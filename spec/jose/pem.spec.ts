@@ -70,6 +70,39 @@ it.each([key.pem.publicKey.slice(0, 200), key.pem.publicKey.replace(/\n.*\n/, '\
   },
 );
 
+const bodyOf = (pem) => pem.replace(/-.*-\n/g, '');
+
+it.each([
+  ['on one line, as Keycloak shows it', bodyOf(key.pem.publicKey).replaceAll('\n', '')],
+  ['in lines', bodyOf(key.pem.publicKey)],
+  ['quoted, with escaped line breaks', JSON.stringify(bodyOf(key.pem.publicKey))],
+  ['in a buffer', Buffer.from(bodyOf(key.pem.publicKey))],
+  ['in the older form', bodyOf(key.publicKey.export({ type: 'pkcs1', format: 'pem' }))],
+])("reads a public key's base64 %s", async (_, publicKey) => {
+  expect((await verifierWith({ publicKey })(token)).sub).toBe('u1');
+});
+
+it("reads the base64 of a certificate and of an Ed25519 key, and not a weak key's", async () => {
+  const [certificate, edwards] = [makeCertificate('issuer'), makeKey('EdDSA')];
+  const signed = signWith({ privateKey: certificate.key, algorithm: 'ES256' });
+  expect((await verifierWith({ publicKey: bodyOf(certificate.cert), audience: 'app' })(signed)).sub).toBe(
+    'u1',
+  );
+  expect((await verifierWith({ publicKey: bodyOf(edwards.pem.publicKey) })(await edwards.sign())).sub).toBe(
+    'u1',
+  );
+  expect(() => verifierWith({ publicKey: bodyOf(makeKey('RS256', 'weak', 1024).pem.publicKey) })).toThrow(
+    /1024 bits/,
+  );
+});
+
+it.each([key.jwk, JSON.stringify(key.jwk), { keys: [key.jwk] }])(
+  'names jwks for a JWK in publicKey (%#)',
+  (publicKey) => {
+    expect(() => verifierWith({ publicKey })).toThrow(/For a JWK, use jwks: /);
+  },
+);
+
 it('never respells a shared secret', async () => {
   const secret = `${'s'.repeat(32)}\\n`;
   const sign = (text) => signJson(accessClaims(), { alg: 'HS256' }, Buffer.from(text));

@@ -45,6 +45,11 @@ describe('issuer: false', () => {
     expect(await answer({ sub: 'u1', iss })).toMatchObject(refusal(/expected none \(issuer: false\)$/));
   });
 
+  it('does not go on to the path when a claim with that very name holds no id', async () => {
+    const claims = { 'user.id': null, user: { id: 'u1' } };
+    expect(await answer(claims, { subjectClaim: 'user.id' })).toMatchObject(refusal(/not an id/));
+  });
+
   it('is named when a token has no iss, and only then', async () => {
     expect(await answer({ sub: 'u1' }, { issuer: ISSUER })).toMatchObject(refusal(/set issuer: false/));
     expect((await answer({ sub: 'u1', iss: 'x' }, { issuer: ISSUER })).reason).not.toContain('false');
@@ -76,6 +81,9 @@ describe('subjectClaim', () => {
     ['uid', { uid: 'u1', sub: 'jane@example.com' }, 'u1'],
     ['sub', { sub: 7 }, '7'],
     ['user.id', { 'user.id': 'u1', user: { id: 'u2' } }, 'u1'],
+    ['user.id', { user: { id: 7 }, sub: 'other' }, '7'],
+    ['data.user.id', { data: { user: { id: 'u1' } } }, 'u1'],
+    ['sub.id', { sub: { id: 'u1' } }, 'u1'],
     ['https://example.com/id', { 'https://example.com/id': 'u1' }, 'u1'],
   ])('reads %s of %j as %j', async (subjectClaim, claims, sub) => {
     expect((await answer(claims, { subjectClaim })).json).toEqual({ ...JANE_CLAIMS, sub });
@@ -88,14 +96,22 @@ describe('subjectClaim', () => {
     );
   });
 
-  it.each(['id', 'user.id', 'constructor', '__proto__'])(
-    'refuses a token without %s, though it has a sub',
-    async (subjectClaim) => {
-      expect(await answer({ sub: 'u1', user: { id: 'u1' } }, { subjectClaim })).toMatchObject(
-        refusal(/is missing \(subjectClaim\)$/),
-      );
-    },
-  );
+  it.each([
+    'id',
+    'constructor',
+    '__proto__',
+    'user.uid',
+    'user.',
+    'user.id.length',
+    'user.constructor.name',
+    'ids.0',
+    'ids.length',
+    'none.id',
+  ])('refuses a token without %s, though it has a sub', async (subjectClaim) => {
+    expect(
+      await answer({ sub: 'u1', user: { id: 'u1' }, ids: ['u1'], none: null }, { subjectClaim }),
+    ).toMatchObject(refusal(/is missing \(subjectClaim\)$/));
+  });
 
   it('is named when a token has no sub', async () => {
     const { status, reason } = await answer({ userId: 7 });
@@ -107,14 +123,15 @@ describe('subjectClaim', () => {
     [{ uid: 7 }, { status: 200, json: { sub: '7' } }],
     [{ uid: null }, refusal(/subjectClaim/)],
     [{}, refusal(/subjectClaim/)],
-  ])('reads the introspection reply %j', async (members, result) => {
+    [{ ext: { uid: 7 } }, { status: 200, json: { sub: '7' } }, 'ext.uid'],
+  ])('reads the introspection reply %j', async (members, result, subjectClaim = 'uid') => {
     const reply = { active: true, token_type: 'Bearer', scope: 'openid', sub: 'jane', ...members };
     const { url } = await remoteServer({ '/': json(reply) });
     const options = {
       endpoint: url,
       clientId: 'c',
       clientSecret: 's',
-      subjectClaim: 'uid',
+      subjectClaim,
       cacheTtlMs: 60_000,
     };
     expect(await answerWith(createIntrospectionVerifier(options), 'opaque')).toMatchObject(result);
