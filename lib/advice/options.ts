@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { types } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
+import { COMMON_FIELDS, type FieldTable } from '../claims/fields';
+import type { ClaimTable } from '../claims/table';
 import type { JsonObject } from '../support/types';
 import { Warnings } from '../support/warnings';
 import { nonThrowing } from './non-throwing';
@@ -58,3 +60,19 @@ export const warnAboutUncheckedAudience = nonThrowing(({ aud }: JsonObject) => {
     'It may be an ID token or a reset token. Name the audience of your access tokens.',
   );
 });
+
+/** Warns about a claim that the app has mapped in `fields`, and that no scope releases. */
+export const warnAboutUnreleasedClaims = nonThrowing(
+  (factoryName: string, { rules, fields = {} }: ClaimTable) => {
+    // `profile_picture` and `picture` are two names for one claim.
+    const claimOf = (name: string): string => (name === 'profile_picture' ? 'picture' : name);
+    const released = ['sub', ...rules.map(({ name }) => claimOf(name))];
+    for (const [claim, source] of Object.entries(fields)) {
+      if (source === undefined || released.includes(claimOf(claim))) continue;
+      if (isDeepStrictEqual(source, (COMMON_FIELDS as FieldTable)[claim])) continue;
+      const fix =
+        'It is never sent. List it under a scope in the option "scopes", as OIDC_SCOPES does, or remove it.';
+      warnAboutOption(factoryName, 'fields', `maps "${claim}", which no scope releases`, fix);
+    }
+  },
+);

@@ -1,28 +1,20 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
 import { types } from 'node:util';
 import { ADDRESS_MEMBERS } from '../claims/address';
-import { COMMON_FIELDS } from '../claims/fields';
-import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
-import type { ClaimTable } from '../claims/table';
-import type { Claims } from '../claims/types';
-import { type Fields, isEmptyAsScalar } from '../claims/values';
+import { COMMON_FIELDS, sourceOf } from '../claims/fields';
+import { STANDARD_CLAIMS } from '../claims/rules';
+import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table';
+import { type Fields, isEmptyOrMethod } from '../claims/values';
 import { columnsOf } from '../support/columns';
-import { GETTER, peek } from '../support/peek';
+import { peek } from '../support/peek';
 import { hasPlainPrototype } from '../support/prototypes';
 import { quote } from '../support/quote';
+import { foldName } from '../support/spelling';
 import { isOneOf } from '../support/types';
 import type { Warnings } from '../support/warnings';
 import { warnAboutCustomClaim } from './custom-claims';
-import { warnAboutInactiveUser } from './inactive-user';
 import { nonThrowing } from './non-throwing';
-
-/** For each claim, the common names that are not read without `fields`. */
-const UNREAD_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
-  Object.entries({ ...COMMON_FIELDS, profile_picture: COMMON_FIELDS.picture }).map(([claim, names]) => [
-    claim,
-    names.filter((name) => name !== 'sub' && !STANDARD_CLAIMS.has(name)),
-  ]),
-);
+import { type ServedRecord, warnAboutUnreadFields } from './unread-fields';
 
 const SPREAD_MODEL_MESSAGE =
   "findUser's record is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
@@ -45,50 +37,27 @@ const WRAPPERS = [
 /** An address row's ids and timestamps, which no one expects in the claim. */
 const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
-/** Warns about a user who should not have been served, and about claims that a record seems to hold and that were not sent. */
-export const warnAboutRecord = nonThrowing(
-  (warnings: Warnings, table: ClaimTable, user: Fields, rules: readonly ClaimRule[], claims: Claims) => {
-    const columns = columnsOf(user);
-    warnAboutInactiveUser(warnings, table, columns);
-    let sentStandard = false;
-    for (const { name, isCustom } of rules) {
-      const value = Object.hasOwn(claims, name) ? claims[name] : undefined;
-      // A flag is `false` for a null field too, while the real value may be under another name.
-      if ((value === undefined || value === false) && !table.fields)
-        warnAboutUnmappedField(warnings, user, name);
-      if (value === undefined) continue;
-      if (isCustom) warnAboutCustomClaim(warnings, name, value);
-      else sentStandard = true;
-    }
-    if (rules.length === 0) return;
-    const isSpreadModel = columns !== user && hasPlainPrototype(user);
-    if (isSpreadModel) {
-      warnings.emit('USERINFO_EMPTY_RECORD', 'spread', SPREAD_MODEL_MESSAGE);
-      return;
-    }
-    const problem = describeEmptyRecord(user) ?? (!sentStandard && describeUnreadRecord(table, user, claims));
-    if (problem)
-      warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
-  },
-);
+/** Folded names of a record's id. */
+const ID_NAMES = COMMON_FIELDS.sub.map(foldName);
 
-function warnAboutUnmappedField(warnings: Warnings, user: Fields, claim: string): void {
-  if (warnings.has('USERINFO_UNMAPPED_FIELD', claim)) return;
-  const field = UNREAD_NAMES.get(claim)?.find((name) => mayHaveValue(user, name, claim));
-  if (field === undefined) return;
-  warnings.emit(
-    'USERINFO_UNMAPPED_FIELD',
-    claim,
-    `The claim "${claim}" was not sent, though the record has "${field}". Set fields: COMMON_FIELDS to read it, or fields: {} to leave it out.`,
-  );
-}
-
-/** Whether `field` may hold a value that the claim's own field lacks. A record with both has usually been mapped by hand. */
-function mayHaveValue(user: Fields, field: string, claim: string): boolean {
-  const value = peek(user, field);
-  if (isEmptyAsScalar(value)) return false;
-  return value === GETTER ? !(claim in user) : isEmptyAsScalar(peek(user, claim));
-}
+/** Warns about a record that seems to be no user, or to be misread. */
+export const warnAboutRecord = nonThrowing((warnings: Warnings, served: ServedRecord) => {
+  const { user, rules, claims } = served;
+  warnAboutUnreadFields(warnings, served);
+  for (const { name, isCustom } of rules) {
+    if (isCustom && Object.hasOwn(claims, name))
+      warnAboutCustomClaim(warnings, served.table, name, claims[name]);
+  }
+  // A lookup may read no column at all when no claim is released.
+  if (rules.length === 0) return;
+  const isSpreadModel = columnsOf(user) !== user && hasPlainPrototype(user);
+  if (isSpreadModel) {
+    warnings.emit('USERINFO_EMPTY_RECORD', 'spread', SPREAD_MODEL_MESSAGE);
+    return;
+  }
+  const problem = describeEmptyRecord(user) ?? describeUnreadRecord(served) ?? describeRowOfNulls(served);
+  if (problem) warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
+});
 
 function describeEmptyRecord(user: Fields): string | undefined {
   const parent: unknown = Object.getPrototypeOf(user);
@@ -98,26 +67,43 @@ function describeEmptyRecord(user: Fields): string | undefined {
   return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
 }
 
-function describeUnreadRecord(table: ClaimTable, user: Fields, claims: Claims): string | undefined {
-  const has = (name: string): boolean => name in user;
-  if ([...STANDARD_CLAIMS.keys()].some(has)) return undefined;
-  if (
-    Object.keys(claims).length > 1 ||
-    has('sub') ||
-    [...table.byScope.values()].flat().some(({ name }) => has(name))
-  )
-    return undefined;
-  const wrapper = has('id') ? undefined : WRAPPERS.find(has);
+function describeUnreadRecord({ table, user, rules, claims }: ServedRecord): string | undefined {
+  if (rules.some(({ name }) => Object.hasOwn(claims, name))) return undefined;
+  const has = (name: string): boolean => name in user && typeof peek(user, name) !== 'function';
+  const hasClaimName = ['sub', ...STANDARD_CLAIMS.keys(), ...table.rules.map(({ name }) => name)].some(has);
+  const wrapper = hasClaimName || has('id') ? undefined : WRAPPERS.find(has);
   if (wrapper)
     return `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`;
-  return Object.keys(user).length > 0 && !table.fields
-    ? "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are."
-    : undefined;
+  if (!hasClaimName && !table.fields && Object.keys(user).length > 0)
+    return "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are.";
+
+  const isUser =
+    [...COMMON_FIELDS.sub, ...knownFieldsOf(table)].some(has) || idFieldsOf(table, user).length > 0;
+  // A proxy's traps may give fields that it does not list.
+  if (isUser || hasEmptyFields(table) || types.isProxy(user)) return undefined;
+  return "it has neither an id nor a field that a claim is read from, so it may be no user, such as a driver's own object. Return the user's row, or null if there is none.";
+}
+
+function describeRowOfNulls({ table, user, rules, claims }: ServedRecord): string | undefined {
+  // A function in `fields` can make a claim of nothing, so only a claim from a named field shows a user.
+  const isFromField = (name: string): boolean => typeof sourceOf(name, table.fields ?? {}) !== 'function';
+  if (rules.some(({ name }) => Object.hasOwn(claims, name) && isFromField(name))) return undefined;
+  const columns = columnsOf(user);
+  const ids = idFieldsOf(table, columns);
+  const isNull = (name: string): boolean => isEmptyOrMethod(peek(columns, name));
+  if (ids.length === 0 || hasEmptyFields(table) || ![...ids, ...knownFieldsOf(table)].every(isNull))
+    return undefined;
+  return 'its id and all the fields that claims are read from are null, as an outer join or an aggregate gives for a deleted user. Return null for a missing user.';
+}
+
+function idFieldsOf({ fields = {} }: ClaimTable, columns: Fields): string[] {
+  const ownNames: unknown[] = [sourceOf('sub', fields)].flat();
+  return Object.keys(columns).filter((name) => ownNames.includes(name) || ID_NAMES.includes(foldName(name)));
 }
 
 /** Warns about an address whose parts have other names than the standard ones. */
-export const warnAboutAddress = nonThrowing((warnings: Warnings, { fields }: ClaimTable, address: Fields) => {
-  const isSettled = fields && ('address' in fields || Object.keys(fields).length === 0);
+export const warnAboutAddress = nonThrowing((warnings: Warnings, table: ClaimTable, address: Fields) => {
+  const isSettled = 'address' in (table.fields ?? {}) || hasEmptyFields(table);
   if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
   const others = Object.keys(columnsOf(address)).filter(
     (name) => !isOneOf(ADDRESS_MEMBERS, name) && !METADATA_COLUMN.test(name),

@@ -108,7 +108,8 @@ export function pickerFor(claim: string, fields: FieldTable, isAbsent: (value: u
   };
 }
 
-function sourceOf(claim: string, fields: FieldTable): FieldSource<Fields> {
+/** Where a claim is read from. */
+export function sourceOf(claim: string, fields: FieldTable): FieldSource<Fields> {
   const entry = (name: string): FieldSource<Fields> | undefined =>
     Object.hasOwn(fields, name) ? fields[name] : undefined;
   if (claim !== 'picture' && claim !== 'profile_picture') return entry(claim) ?? claim;

@@ -1,4 +1,4 @@
-import { type FieldTable, isFieldSource, type Picker, pickerFor } from './fields';
+import { type FieldTable, isFieldSource, type Picker, pickerFor, sourceOf } from './fields';
 import { type ClaimRule, ruleFor, STANDARD_CLAIMS } from './rules';
 import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
 import { isEmptyAsScalar, isRecord, isTextList } from './values';
@@ -6,6 +6,8 @@ import { isEmptyAsScalar, isRecord, isTextList } from './values';
 /** A scope table and a field table, validated and compiled into rules. */
 export interface ClaimTable {
   readonly byScope: ReadonlyMap<string, readonly ClaimRule[]>;
+  /** Every rule that some scope has. */
+  readonly rules: readonly ClaimRule[];
   /** For the mapper. The router takes `sub` from the token. */
   readonly pickSub: Picker;
   /** The option as it was given. Some warnings apply only when it is missing. */
@@ -46,6 +48,7 @@ export function compileTable(
     byScope: new Map(
       Object.entries(scopes).map(([scope, names]) => [scope, names.flatMap((name) => rules.get(name) ?? [])]),
     ),
+    rules: [...rules.values()],
     pickSub: pickerFor('sub', fields, isEmptyAsScalar),
     fields: fields === NO_FIELDS ? undefined : fields,
   };
@@ -112,4 +115,26 @@ export function selectRules(
     }
   }
   return selected;
+}
+
+const knownFields = new WeakMap<ClaimTable, ReadonlySet<string>>();
+
+/** The fields that a table reads or names. For a function in `fields`, they are all the words in its text. */
+export function knownFieldsOf(table: ClaimTable): ReadonlySet<string> {
+  let names = knownFields.get(table);
+  if (names) return names;
+  const { rules, fields = NO_FIELDS } = table;
+  const claims = [...rules.map(({ name }) => name), ...Object.keys(fields)];
+  names = new Set(
+    claims
+      .map((claim) => sourceOf(claim, fields))
+      .flatMap((source) => (typeof source === 'function' ? String(source).split(/\W+/) : source)),
+  );
+  knownFields.set(table, names);
+  return names;
+}
+
+/** Whether `fields` is `{}`, by which an app says that its records use the claims' own names, and that the rest is private. */
+export function hasEmptyFields({ fields }: ClaimTable): boolean {
+  return fields !== undefined && Object.keys(fields).length === 0;
 }

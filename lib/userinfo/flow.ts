@@ -127,7 +127,7 @@ function readClaims(
     onInvalid: (name, reason) => state.invalidClaims.push({ name, reason }),
     onAddress: (address) => warnAboutAddress(warnings, table, address),
   });
-  warnAboutRecord(warnings, table, user, rules, claims);
+  warnAboutRecord(warnings, { table, user, rules, claims });
   return claims;
 }
 

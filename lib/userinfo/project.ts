@@ -1,3 +1,4 @@
+import { warnAboutUnreleasedClaims } from '../advice/options';
 import { type ClaimTable, compileTable } from '../claims/table';
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
 import { option, scopeNames } from '../support/option-rules';
@@ -44,6 +45,7 @@ export function projectCompiler<Req>(factoryName: string): (options: unknown) =>
   return (input) => {
     const { scopes, fields, requiredScopes = ['openid'], maxConcurrent = 512, ...hooks } = check(input);
     const table = compileTable(scopes, fields, factoryName);
+    warnAboutUnreleasedClaims(factoryName, table);
     return { ...hooks, table, requiredScopes: [...requiredScopes], limiters: createLimiters(maxConcurrent) };
   };
 }
