@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
-import { distanceFromNow } from '../support/clock';
+import { isDeepStrictEqual } from 'util';
+import { distanceFromNow, monotonicNow } from '../support/clock';
 import type { RequestDeadline } from '../support/request-deadline';
 import { PausedError } from './fetch-json';
 import type { Keys, VerificationKey } from './jwk';
@@ -53,6 +53,7 @@ export class RemoteKeySet implements KeySet {
   private lastGood: FetchedKeys | undefined;
   /** When a fetch last failed or was overdue, unless one has succeeded since. */
   private failedAt: number | undefined;
+  private fetchStartedAt = -Infinity;
   /** The latest fetch, whether it is running, has succeeded or has failed. */
   private latestFetch: Promise<Keys> | undefined;
   private isFetching = false;
@@ -107,7 +108,7 @@ export class RemoteKeySet implements KeySet {
       const giveUp = (): void => {
         end();
       };
-      const timer = request && setTimeout(giveUp, Math.max(0, request.deadline - performance.now()) / 2);
+      const timer = request && setTimeout(giveUp, Math.max(0, request.deadline - monotonicNow()) / 2);
       this.waiters.add(giveUp);
       refresh.then(end, giveUp);
     });
@@ -149,8 +150,11 @@ export class RemoteKeySet implements KeySet {
 
   /** The cooldown follows every fetch, but it never delays the first refresh of keys that have aged. */
   private isCoolingDown(): boolean {
-    if (this.failedAt === undefined && this.state() !== 'fresh') return false;
-    return distanceFromNow(this.failedAt ?? this.fetchedAt()) < this.times.cooldownMs;
+    const { cooldownMs, timeoutMs } = this.times;
+    if (this.failedAt === undefined)
+      return this.state() === 'fresh' && distanceFromNow(this.fetchedAt()) < cooldownMs;
+    // It starts once a fetch is overdue, so that one with several slow calls does not delay the recovery.
+    return distanceFromNow(Math.min(this.failedAt, this.fetchStartedAt + timeoutMs)) < cooldownMs;
   }
 
   /** During the cooldown, this returns the latest fetch's outcome again. */
@@ -161,6 +165,7 @@ export class RemoteKeySet implements KeySet {
 
   private async runFetch(): Promise<Keys> {
     this.isFetching = true;
+    this.fetchStartedAt = Date.now();
     this.watchFetch();
     try {
       const { keys: fetched, requestedAt } = await this.fetchKeys();

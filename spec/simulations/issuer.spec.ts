@@ -111,3 +111,9 @@ it('sees a rotation while discovery hangs', async () => {
   const requests = await simulate(later, {}, oneAt(60, nextToken), oneAt(67));
   expect(requests.map(({ status }) => status)).toEqual([200, 401]);
 });
+
+it('tries a silent issuer every ten seconds, though each try is two calls, and so recovers without stale keys', async () => {
+  const later = (url) => (performance.now() < 68_000 ? never() : healthy(url, old));
+  const requests = await simulate(later, { source: { jwksMaxStaleMs: 0 } }, oneAt(60), oneAt(70.1));
+  expect(requests.map(({ status }) => status)).toEqual([503, 200]);
+});
