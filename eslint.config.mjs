@@ -27,7 +27,21 @@ export default defineConfig(
     files: ['lib/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    rules: { '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }] },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'ImportDeclaration[importKind="value"][source.value=/^node:/]',
+          message: "Jest 26 cannot resolve the prefix node:, and would fail an app's own tests.",
+        },
+      ],
+    },
+  },
+  {
+    files: ['mapper.js', 'testing.js'],
+    languageOptions: { sourceType: 'commonjs' },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
   {
     files: ['lib/**/*.ts', 'examples/**/*.mts'],

@@ -1,4 +1,4 @@
-import { createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { createPublicKey, generateKeyPairSync, randomUUID } from 'crypto';
 import { warnAboutSigningOptions } from './advice/test-tokens';
 import { jwsSigner } from './jose/sign';
 import { option } from './support/option-rules';

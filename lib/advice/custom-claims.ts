@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { types } from 'util';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { type ClaimTable, hasEmptyFields } from '../claims/table';
 import { peek } from '../support/peek';

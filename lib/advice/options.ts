@@ -1,5 +1,5 @@
-import { isUtf8 } from 'node:buffer';
-import { isDeepStrictEqual, types } from 'node:util';
+import { isUtf8 } from 'buffer';
+import { isDeepStrictEqual, types } from 'util';
 import { COMMON_FIELDS, type FieldTable } from '../claims/fields';
 import type { ClaimTable } from '../claims/table';
 import type { JsonObject } from '../support/types';

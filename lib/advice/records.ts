@@ -1,5 +1,5 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
-import { types } from 'node:util';
+import { types } from 'util';
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { COMMON_FIELDS, sourceOf } from '../claims/fields';
 import { STANDARD_CLAIMS } from '../claims/rules';

@@ -1,5 +1,5 @@
-import { X509Certificate } from 'node:crypto';
-import { types } from 'node:util';
+import { X509Certificate } from 'crypto';
+import { types } from 'util';
 import { tryImport } from '../jose/keys';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';

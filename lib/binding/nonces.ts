@@ -1,5 +1,5 @@
 // Server nonces (RFC 9449 9). Each is its time of issue and a MAC of that, so none is stored.
-import { createHmac, type KeyObject, timingSafeEqual } from 'node:crypto';
+import { createHmac, type KeyObject, timingSafeEqual } from 'crypto';
 import { badNonce } from './refusals';
 
 const NONCE = /^(\d{1,15})\.[\w-]{43}$/;

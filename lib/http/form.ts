@@ -1,5 +1,5 @@
-import { finished } from 'node:stream';
-import { types } from 'node:util';
+import { finished } from 'stream';
+import { types } from 'util';
 import type { Request } from 'express';
 import { Failure } from '../support/failure';
 import { isObject } from '../support/types';

@@ -1,6 +1,7 @@
-import { debuglog } from 'node:util';
+import { debuglog } from 'util';
 import { describeCauses, hintAboutCode, maskSecrets } from '../advice/causes';
 import { warnAboutInvalidClaim } from '../advice/records';
+import { monotonicNow } from '../support/clock';
 import { escapeLine, quote } from '../support/quote';
 import type { RequestState } from '../support/request-state';
 import { isObject } from '../support/types';
@@ -46,7 +47,7 @@ export function report(
     sub,
     clientId,
     invalidClaims: invalidClaims.map(({ name }) => name),
-    durationMs: performance.now() - startedAt,
+    durationMs: monotonicNow() - startedAt,
   };
   void notify(onResult, event, findTokens);
 }

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomUUID } from 'crypto';
 import { badReturn } from '../support/failure';
 import { isNullish } from '../support/types';
 

@@ -1,4 +1,5 @@
 import type { Request, Response, Router } from 'express';
+import { monotonicNow } from '../support/clock';
 import { OverloadError } from '../support/concurrency-limiter';
 import { Failure } from '../support/failure';
 import { RequestState } from '../support/request-state';
@@ -45,7 +46,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     return;
   }
   const { selectProject, binding, allowQueryToken, timeoutMs } = endpoint;
-  const startedAt = endpoint.onResult ? performance.now() : 0;
+  const startedAt = endpoint.onResult ? monotonicNow() : 0;
   const state = new RequestState(res, timeoutMs);
   let pathId: string | undefined;
   let requestId: string | undefined;

@@ -1,4 +1,4 @@
-import { type KeyObject, verify } from 'node:crypto';
+import { type KeyObject, verify } from 'crypto';
 import { InvalidTokenError } from '../support/errors';
 import { loadJsonwebtoken } from '../support/packages';
 import { isObject, isOneOf, type JsonObject } from '../support/types';

@@ -1,5 +1,5 @@
-import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto';
-import { types } from 'node:util';
+import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'crypto';
+import { types } from 'util';
 import { quote } from '../support/quote';
 import { isOneOf, type JsonObject } from '../support/types';
 

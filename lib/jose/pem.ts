@@ -1,6 +1,6 @@
-import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
-import { unescape } from 'node:querystring';
-import { types } from 'node:util';
+import { createPrivateKey, createPublicKey, type KeyObject } from 'crypto';
+import { unescape } from 'querystring';
+import { types } from 'util';
 import { tryImport } from './keys';
 
 const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;

@@ -1,4 +1,4 @@
-import { constants, type KeyObject, sign } from 'node:crypto';
+import { constants, type KeyObject, sign } from 'crypto';
 import { checkedLater, oneOf, option } from '../support/option-rules';
 import { optionError } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/types';

@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { types } from 'util';
 import { readText } from '../claims/values';
 import { sha256 } from '../support/digest';
 import { isArrayPrototype, isObjectPrototype } from '../support/prototypes';

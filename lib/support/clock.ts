@@ -1,4 +1,11 @@
-// The system clock can be set back. These two functions are the only ones that decide what that means.
+import { performance as nodePerformance } from 'perf_hooks';
+
+/** Milliseconds on a clock that is never set back. The global comes first, because fake timers replace it. Jest 26 has none. */
+export function monotonicNow(): number {
+  return (typeof performance === 'undefined' ? nodePerformance : performance).now();
+}
+
+// The system clock can be set back. The next two functions are the only ones that decide what that means.
 
 /**
  * Whether less than `spanMs` has passed since `start`. Setting the clock back to before `start` ends the span.

@@ -1,4 +1,5 @@
 // Excess work waits here, where it can be dropped, and not in a driver's pool, where it cannot.
+import { monotonicNow } from './clock';
 import { UnavailableError } from './errors';
 import type { RequestDeadline } from './request-deadline';
 import type { MaybePromise } from './types';
@@ -16,7 +17,7 @@ export interface LimiterOptions {
   readonly maxWaitMs?: number;
 }
 
-/** One piece of work that counts against the limit. Its times are by `performance.now()`. */
+/** One piece of work that counts against the limit. Its times are by `monotonicNow()`. */
 interface Slot {
   readonly request: RequestDeadline;
   readonly startedAt: number;
@@ -90,11 +91,11 @@ export class ConcurrencyLimiter {
   private hasFreeSlot(): boolean {
     const { size } = this.slots;
     if (size < this.maxConcurrent - this.limitReduction) return true;
-    return size < this.maxConcurrent && performance.now() - this.lastStartAt >= PROBE_INTERVAL_MS;
+    return size < this.maxConcurrent && monotonicNow() - this.lastStartAt >= PROBE_INTERVAL_MS;
   }
 
   private takeSlot(request: RequestDeadline): Slot {
-    this.lastStartAt = performance.now();
+    this.lastStartAt = monotonicNow();
     const slot = { request, startedAt: this.lastStartAt };
     this.slots.add(slot);
     return slot;
@@ -104,7 +105,7 @@ export class ConcurrencyLimiter {
   private releaseSlot(slot: Slot): void {
     if (!this.slots.delete(slot)) return;
     const { request, startedAt } = slot;
-    const now = performance.now();
+    const now = monotonicNow();
     // A client that has left shows no overload while other clients are being answered.
     const isLate = now >= request.deadline || (request.hasClientLeft && this.lastInTimeAt <= startedAt);
     if (!isLate && !request.hasClientLeft) this.lastInTimeAt = now;
@@ -119,7 +120,7 @@ export class ConcurrencyLimiter {
     const { maxQueueLength, maxWaitMs = Infinity } = this.options;
     if (this.queue.length >= maxQueueLength) throw this.overloadError(`${maxQueueLength} more are waiting`);
     const { timeoutMs, deadline, signal } = request;
-    const waitMs = Math.min(deadline - performance.now() - timeoutMs * MIN_TIME_LEFT, maxWaitMs);
+    const waitMs = Math.min(deadline - monotonicNow() - timeoutMs * MIN_TIME_LEFT, maxWaitMs);
     const notInTime = (): OverloadError =>
       this.overloadError(
         signal?.aborted ? 'this one was given up while it waited' : 'this one got no turn in time',
@@ -164,7 +165,7 @@ export class ConcurrencyLimiter {
 
   /** Takes the slots away from work that has hung. It returns the time until the next slot can expire. */
   private releaseExpiredSlots(): number {
-    const now = performance.now();
+    const now = monotonicNow();
     // No slot that is taken from now on can expire sooner than this.
     let nextExpiryMs = MIN_HOLD_MS;
     for (const slot of this.slots) {
@@ -178,7 +179,7 @@ export class ConcurrencyLimiter {
   /** Lets a waiting request start for each slot that expires and for each probe, for as long as any wait. */
   private watchSlots(): void {
     const nextExpiryMs = this.releaseExpiredSlots();
-    const nextProbeMs = this.lastStartAt + PROBE_INTERVAL_MS - performance.now();
+    const nextProbeMs = this.lastStartAt + PROBE_INTERVAL_MS - monotonicNow();
     this.watchTimer = setTimeout(
       () => {
         this.watchSlots();

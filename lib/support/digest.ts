@@ -1,4 +1,4 @@
-import { createHash, hash } from 'node:crypto';
+import { createHash, hash } from 'crypto';
 
 /** SHA-256 in base64url: the form of `jkt`, `ath` and `x5t#S256`. */
 export function sha256(data: string | Uint8Array): string {

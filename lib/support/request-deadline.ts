@@ -1,7 +1,9 @@
+import { monotonicNow } from './clock';
+
 /** What a concurrency limiter needs to know about the request that some work is for. */
 export interface RequestDeadline {
   readonly timeoutMs: number;
-  /** When the request times out, by `performance.now()`. */
+  /** When the request times out, by `monotonicNow()`. */
   readonly deadline: number;
   readonly hasClientLeft: boolean;
   /** Fires when the client leaves. It is read only for a request that has to wait. */
@@ -21,7 +23,7 @@ export function requestDeadlineOf(context: unknown, timeoutMs: number): RequestD
   return (
     findRequestDeadline(context) ?? {
       timeoutMs,
-      deadline: performance.now() + timeoutMs,
+      deadline: monotonicNow() + timeoutMs,
       hasClientLeft: false,
       signal: (context as { signal?: AbortSignal } | null | undefined)?.signal,
     }

@@ -1,3 +1,4 @@
+import { monotonicNow } from './clock';
 import { UnavailableError } from './errors';
 import type { RequestDeadline } from './request-deadline';
 
@@ -68,7 +69,7 @@ export class RequestState implements RequestDeadline {
   /** Starts the one deadline that the request's hooks share. */
   startDeadline(): void {
     const { timeoutMs } = this;
-    this.deadline = performance.now() + timeoutMs;
+    this.deadline = monotonicNow() + timeoutMs;
     this.timer = setTimeout(() => {
       this.deadlineError = new UnavailableError(
         `${this.step} was still running at the deadline of ${timeoutMs} ms`,

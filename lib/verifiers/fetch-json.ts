@@ -1,4 +1,4 @@
-import { TextDecoder } from 'node:util';
+import { TextDecoder } from 'util';
 import { errorCodeOf } from '../support/causes';
 import { UnavailableError } from '../support/errors';
 import { quote } from '../support/quote';

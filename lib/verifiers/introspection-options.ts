@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomUUID } from 'crypto';
 import { warnAboutOption, warnAboutUntrimmedSecret } from '../advice/options';
 import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../jose/sign';
 import { oneOf, option } from '../support/option-rules';

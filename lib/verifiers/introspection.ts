@@ -1,4 +1,4 @@
-import { isWithin } from '../support/clock';
+import { isWithin, monotonicNow } from '../support/clock';
 import { copyString } from '../support/copy-string';
 import { InvalidTokenError, UnavailableError } from '../support/errors';
 import { ConcurrencyLimiter } from '../support/concurrency-limiter';
@@ -98,8 +98,7 @@ export function createIntrospector(
 
     const request = requestDeadlineOf(context, 2 * timeoutMs);
     const url = await endpoint.find();
-    if (performance.now() >= request.deadline)
-      throw new UnavailableError('discovery ended after the deadline');
+    if (monotonicNow() >= request.deadline) throw new UnavailableError('discovery ended after the deadline');
     const call = (): Promise<string> => calls.run(key, () => introspect(url, token, key));
     // Each caller parses a copy that it is free to change.
     return JSON.parse(await (calls.join(key) ?? limiter.run(request, call, key))) as TokenPayload;

@@ -1,4 +1,4 @@
-import { createPublicKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, type KeyObject } from 'crypto';
 import { hintAboutSkippedKeys } from '../advice/verifiers';
 import { UnavailableError } from '../support/errors';
 import { loadJwksRsa } from '../support/packages';

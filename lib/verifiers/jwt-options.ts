@@ -1,4 +1,4 @@
-import { isDeepStrictEqual, types } from 'node:util';
+import { isDeepStrictEqual, types } from 'util';
 import { warnAboutTolerance } from '../advice/options';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../jose/keys';
 import { listOf, option, textsOrFalse, wholeNumber } from '../support/option-rules';

@@ -1,3 +1,5 @@
+// The global URL of Jest 26's and 27's jsdom environment has no canParse, and the factories must work there.
+import { URL } from 'url';
 import { UnavailableError } from '../support/errors';
 import { option } from '../support/option-rules';
 import { optionError } from '../support/options';

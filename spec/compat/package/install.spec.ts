@@ -181,6 +181,55 @@ describe.each([
   });
 });
 
+describe.each([26, 27])('under Jest %i', (major) => {
+  let cwd;
+  beforeAll(async () => {
+    cwd = await install(
+      `jest${major}`,
+      '--ignore-scripts',
+      tarball,
+      'express@4',
+      'supertest@6',
+      `jest@${major}`,
+    );
+    const tests = `
+      const { verifyToken, issueToken } = createTestIssuer();
+      test('mapper', () => expect(mapScopesToClaims({ sub: 1 }, '')).toEqual({ sub: '1' }));
+      test('factories', () => {
+        const options = { issuer: 'https://login.example.com', audience: 'a' };
+        const { createIntrospectionVerifier } = require('${NAME}');
+        for (const made of [createJwtVerifier(options), createIntrospectionVerifier({ ...options, clientId: 'c', clientSecret: 's' })])
+          expect(typeof createUserInfoRouter({ verifyToken: made, findUser() {}, dpop: true })).toBe('function');
+      });
+      async function answers(verifier, good, bad) {
+        const request = require('supertest');
+        const options = { verifyToken: verifier, findUser: async () => ({ name: 'Jane' }), envelope: false, onResult() {} };
+        const app = express().use(createUserInfoRouter(options));
+        const get = (token) => request(app).get('/oauth2/userinfo').auth(token, { type: 'bearer' });
+        const post = request(app).post('/oauth2/userinfo').type('form').send({ access_token: good });
+        const all = await Promise.all([get(good), post, get(bad)]);
+        expect([all[0].text, all[1].text, all[2].status]).toEqual(['${CLAIMS}', '${CLAIMS}', 401]);
+      }
+      test("the test issuer's tokens", () => answers(verifyToken, issueToken({ scope: 'openid profile' }), issueToken({ exp: 1 })));
+      test("the app's own tokens", () => {
+        const own = { secret: 's'.repeat(32), issuer: false, audience: false, defaultScopes: ['openid', 'profile'] };
+        const sign = (expiresIn) => require('jsonwebtoken').sign({ sub: 'test-user' }, own.secret, { expiresIn });
+        return answers(createJwtVerifier(own), sign(60), sign(-60));
+      });`;
+    writeFileSync(join(cwd, 'userinfo.test.js'), REQUIRE + tests);
+  });
+
+  it('loads all three entry points, and serves tokens', async () => {
+    expect(await run('npx', ['jest', '--no-colors', '--env=node'], { cwd })).toMatch(/4 passed, 4 total/);
+  });
+
+  it('loads in the jsdom environment', async () => {
+    expect(
+      await run('npx', ['jest', '--no-colors', '--env=jsdom', '-t', 'mapper|factories'], { cwd }),
+    ).toMatch(/2 passed, 4 total/);
+  });
+});
+
 // 22.12 is the first version that can require an ES module, which is what a newer lru-cache collides on.
 describe.each(['20', '22.12', '22', '24', '26'])('on Node %s', (version) => {
   // A plain install takes the newest lru-cache for the app, and a tilde shares the library's own copy with it.
