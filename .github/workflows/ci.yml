@@ -20,4 +20,9 @@ jobs:
           persist-credentials: false
       # The lock files are written by npm 11, and the image has npm 10.
       - run: npm install --global npm@11
+      # The script takes oauth2-proxy and MongoDB from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - run: .ci/run

@@ -1,25 +1,15 @@
 // The store of @node-oauth/oauth2-server, in memory. Yours is a database.
-import { createHash, randomUUID } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type OAuth2Server from '@node-oauth/oauth2-server';
+import { CLIENT_SECRET, REDIRECT_URI } from './settings.mjs';
 
 type Model = OAuth2Server.AuthorizationCodeModel & OAuth2Server.ClientCredentialsModel;
 
-export const jane = {
-  id: 'u1',
-  firstName: 'Jane',
-  email: 'jane@example.com',
-  emailVerified: true,
-  disabled: false,
-};
-
 export const client = {
   id: 'my-app',
-  redirectUris: ['https://app.example/callback'],
+  redirectUris: [REDIRECT_URI],
   grants: ['authorization_code', 'client_credentials'],
 };
-
-/** New at each start. */
-export const secrets = { client: randomUUID(), password: randomUUID() };
 
 const codes = new Map<string, OAuth2Server.AuthorizationCode>();
 const tokens = new Map<string, OAuth2Server.Token>();
@@ -31,7 +21,7 @@ export const revoke = (accessToken: string): boolean => tokens.delete(hashOf(acc
 export const model: Model = {
   // The authorization endpoint asks without a secret.
   getClient: async (id, secret) =>
-    id === client.id && (secret === null || hashOf(secret ?? '') === hashOf(secrets.client)) && client,
+    id === client.id && (secret === null || hashOf(secret ?? '') === hashOf(CLIENT_SECRET)) && client,
 
   // No id, so that a machine's token never passes for a user's.
   getUserFromClient: async () => ({}),

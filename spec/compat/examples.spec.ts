@@ -26,7 +26,9 @@ it('own-tokens logs a user in, serves her claims from an embedded PostgreSQL, an
 });
 
 it('oauth-server serves a user who logs in with openid-client, and no other token', async () => {
-  const { answers, bodies, output } = await tryExample(join(examples, 'oauth-server/server.mts'), 2);
+  const { answers, bodies, output } = await tryExample(join(examples, 'oauth-server/server.mts'), 2, {
+    REDIRECT_URI: 'https://app.example/callback',
+  });
   expect(bodies).toEqual([ok({ sub: 'u1', ...email }), refused('invalid_token')]);
 
   const [, secret, password] = /secret (\S+), and jane the password (\S+)/.exec(output);
@@ -49,8 +51,8 @@ it('oauth-server serves a user who logs in with openid-client, and no other toke
     expectedNonce: 'n',
   });
 
-  const claims = { sub: 'u1', given_name: 'Jane', ...email };
-  expect(tokens.claims()).toMatchObject(claims);
+  const claims = { sub: 'u1', given_name: 'Jane', preferred_username: 'jane', ...email };
+  expect(Object.keys(tokens.claims()).sort()).toEqual(['aud', 'exp', 'iat', 'iss', 'nonce', 'sub']);
   expect(await client.fetchUserInfo(config, tokens.access_token, 'u1')).toEqual(ok(claims));
 
   const withoutSecret = {

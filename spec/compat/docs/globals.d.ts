@@ -20,7 +20,8 @@ declare const DEFAULT_SCOPES: Library['DEFAULT_SCOPES'];
 declare const COMMON_FIELDS: Library['COMMON_FIELDS'];
 
 declare const app: import('express').Express;
-declare const verifyToken: ProjectOptions['verifyToken'], findUser: ProjectOptions['findUser'];
+declare const verifyToken: ProjectOptions['verifyToken'];
+declare const findUser: (sub: string) => Promise<object | null>;
 declare const replayStore: import('express-oidc-userinfo').ReplayStore;
 declare const privateKey: import('node:crypto').KeyObject, publicKey: import('node:crypto').KeyObject;
 declare const clientId: string,
@@ -33,6 +34,10 @@ declare const clientId: string,
   databaseUrl: string,
   ldapUrl: string,
   ldapPassword: string;
+declare const issuer: string, redirectUri: string, setting: (name: string) => string;
+declare const signingKey: import('node:crypto').KeyObject, requireLogin: import('express').RequestHandler;
+declare const scopes: import('express-oidc-userinfo').ScopeTable,
+  userInfo: Omit<ProjectOptions, 'verifyToken'>;
 declare const serverCertificate: { cert: string; key: string };
 declare const sectorOf: (clientId: string | undefined) => string;
 declare const consents: { grantedClaims(sub: string, clientId: string | undefined): Promise<string[]> };
@@ -74,11 +79,16 @@ declare const accessTokens: {
     revokedAt?: Date | null;
   }>;
 };
-declare const prisma: { user: { findUnique(query: object): Promise<User | null> } };
+declare const prisma: {
+  user: {
+    findUnique(query: object): Promise<(Omit<User, 'disabled'> & { disabled: boolean | null }) | null>;
+  };
+};
+declare const UserModel: import('mongoose').Model<{ email: string; disabled?: boolean | null }>;
 
 // spec/compat/package/sdks.spec.ts puts the real packages' types in place of the rest.
 declare const auth: { $context: Promise<{ internalAdapter: { findUserById: Lookup<{ id: string }> } }> };
-declare const clerkClient: { users: { getUser(id: string): Promise<{ banned: boolean; locked: boolean }> } };
+declare const clerkClient: { users: { getUser(id: string): Promise<{ banned: boolean }> } };
 declare const firebaseAuth: { getUser(id: string): Promise<{ disabled: boolean }> };
 declare const supabase: {
   auth: {

@@ -298,6 +298,15 @@ it("starts the own-tokens example in a fresh copy, with the README's commands", 
   await checkOwnTokensExample(await tryCommands(example, 3));
 });
 
+it("starts the oauth-server example in a fresh copy, with its README's commands", async () => {
+  const clone = copyRepository('second-clone');
+  const cwd = join(clone, 'examples/oauth-server');
+  for (const folder of [clone, cwd]) await run('npm', ['ci', '--prefer-offline'], { cwd: folder });
+  const example = launch('npm', ['start'], { cwd, env: { PORT: '0' }, detached: true });
+  onTestFinished(() => example.stop());
+  expect((await tryCommands(example, 2)).answers.map(({ status }) => status)).toEqual([200, 401]);
+});
+
 it('builds itself when it is installed from a git URL', async () => {
   const repository = copyRepository('repository');
   for (const command of [
