@@ -31,7 +31,8 @@ export async function addJane(connection: pg.PoolConfig, email: string, password
         last_name text,
         password_hash text NOT NULL,
         disabled boolean NOT NULL DEFAULT false
-      )`);
+      );
+      CREATE INDEX IF NOT EXISTS example_users_id_text ON example_users ((id::text))`);
     const { rows } = await client.query(
       `INSERT INTO example_users (email, email_verified_at, first_name, last_name, password_hash)
        VALUES ($1, now(), 'Jane', 'Doe', $2)

@@ -22,28 +22,20 @@ export function connectUsers(connection: pg.PoolConfig): Users {
       // PostgreSQL refuses text that holds a NUL.
       if (email.includes('\0')) return undefined;
       const { rows } = await pool.query(
-        'SELECT id, password_hash FROM example_users WHERE email = $1 AND NOT disabled',
+        'SELECT id, password_hash FROM example_users WHERE email = $1 AND disabled IS NOT TRUE',
         [email],
       );
       return (await matchesHash(password, rows[0]?.password_hash)) ? rows[0].id : undefined;
     },
 
     async findUser(sub) {
-      try {
-        const { rows } = await pool.query('SELECT * FROM example_users WHERE id = $1 AND NOT disabled', [
-          sub,
-        ]);
-        // PostgreSQL also matches other spellings of an id, such as 01 for 1.
-        return rows.find((row) => String(row.id) === sub);
-      } catch (cause) {
-        if (cause instanceof pg.DatabaseError) {
-          // sub does not fit the type of the id column, so no user has it.
-          if (cause.code?.startsWith('22') && cause.where?.includes('$1')) return null;
-          // The query is wrong, as when a column is missing. The answer is 500.
-          if (cause.code?.startsWith('42')) throw cause;
-        }
-        throw new UnavailableError('the user query failed', { cause }); // The answer is 503.
-      }
+      if (sub.includes('\0')) return null; // PostgreSQL refuses such text.
+      const sql = 'SELECT * FROM example_users WHERE id::text = $1 AND disabled IS NOT TRUE';
+      const { rows } = await pool.query(sql, [sub]).catch((cause) => {
+        // A wrong query gets 500, and an outage 503.
+        throw cause.code?.startsWith('42') ? cause : new UnavailableError('the user query failed', { cause });
+      });
+      return rows[0];
     },
   };
 }

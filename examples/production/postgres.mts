@@ -71,7 +71,7 @@ export function connectPostgres(connectionString: string): Database {
       if (!/^[1-9]\d{0,18}$/.test(sub) || BigInt(sub) >= 2n ** 63n) return null;
       const row = await firstRow(
         `SELECT name, email, email_verified, birthdate, postal_code, updated_at
-         FROM users WHERE project_id = $1 AND id = $2 AND NOT disabled`,
+         FROM users WHERE project_id = $1 AND id = $2 AND disabled IS NOT TRUE`,
         [projectId, sub],
       );
       return row ? { ...row, address: { postal_code: row.postal_code } } : null;

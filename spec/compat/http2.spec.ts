@@ -6,6 +6,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import ts from 'typescript';
 import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
 import { makeCertificate } from '../helpers/certificates';
 import { listen } from '../helpers/http';
@@ -89,11 +90,15 @@ async function expectRecovery(setUp, env) {
   expect(outcomes).toEqual(['u1', expect.stringMatching(/timed out/), 'u1', 'u1']);
 }
 
-/** The `fetch` option of a sample in the manual, and the agent that it uses. */
-function fetchOptionOf(page, heading) {
-  const code = blocksOf(page).get(heading);
-  const [agent = ''] = /^const dispatcher = .*/m.exec(code) ?? [];
-  return `${agent} options.fetch = ${/^ +fetch: (.*(?:=>\n.*)?),$/m.exec(code)[1].replace(/ as [\w<>]+/g, '')}`;
+/** Code that runs a sample of the manual on one version of undici, and takes the `fetch` that it gives its verifier. */
+function fetchOptionOf(page, heading, undici) {
+  const code = blocksOf(page).get(heading).replace("from 'undici'", `from '${undici}'`);
+  const { outputText } = ts.transpileModule(code, {
+    compilerOptions: { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 },
+  });
+  return `const createJwtVerifier = (given) => (options.fetch = given.fetch), createIntrospectionVerifier = createJwtVerifier;
+    const createUserInfoRouter = () => {}, { clientId, clientSecret, findUser, COMMON_FIELDS } = options, exports = {};
+    ${outputText}`;
 }
 
 // undici 8 needs Node 22.
@@ -111,14 +116,12 @@ describe('after its connection has gone silent, the issuer is reached again', ()
     expectRecovery("globalThis.fetch = require('undici').fetch"));
 
   it.each(UNDICIS)("with the fetch of Hydra's recipe, on %s", (name) =>
-    expectRecovery(`const { Agent, fetch: undiciFetch } = require('${name}'), authorization = 'Basic YTpi';
-      ${fetchOptionOf('docs/issuers.md', 'Ory Hydra')}`),
+    expectRecovery(fetchOptionOf('docs/issuers.md', 'Ory Hydra', name)),
   );
 
   it.each(UNDICIS)("with the manual's proxy recipe, on %s", async (name) => {
     const { tunnels, env } = await startProxy();
-    const imports = `const { EnvHttpProxyAgent, fetch: undiciFetch } = require('${name}');`;
-    await expectRecovery(imports + fetchOptionOf('docs/verifiers.md', 'An outbound proxy'), env);
+    await expectRecovery(fetchOptionOf('docs/verifiers.md', 'An outbound proxy', name), env);
     expect(tunnels.length).toBeGreaterThan(1);
   });
 

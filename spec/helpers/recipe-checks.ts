@@ -94,5 +94,6 @@ export function checkStoreRecipe(recipe) {
   checkCase('missingColumn', recipe, 'a user without the status column', () =>
     expectAll('missingColumn', (status) => status === 401 || status === 500),
   );
-  it('answers 5xx in an outage', () => expectAll('outage', (status) => status >= 500));
+  it(`answers ${recipe.outageStatus ?? '5xx'} in an outage`, () =>
+    expectAll('outage', (status) => (recipe.outageStatus ? status === recipe.outageStatus : status >= 500)));
 }

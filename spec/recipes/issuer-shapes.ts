@@ -1,4 +1,4 @@
-// Each issuer's tokens in their documented shape, under the heading of its recipe in docs/issuers.md.
+// Each issuer's tokens in their documented shape, under its row's name or its recipe's heading in docs/issuers.md.
 // `base` and `header` hold for all of an issuer's tokens. A refused token comes with the reason that it must get.
 // With `introspection`, the claims are that endpoint's reply about an opaque token. `opaque` sends one in any case.
 
@@ -102,6 +102,10 @@ export const ISSUERS = {
     },
     refused: {
       'an ID token of the same registration': [{ nonce: 'n' }, ID_TOKEN],
+      'a version 1 token': [
+        { scp: 'Profile.Read', iss: 'https://sts.windows.net/my-tenant-id/' },
+        /issuer is/,
+      ],
       'an app-only token': [{ roles: ['Profile.Read'], azp: 'app' }, /no scope/],
       'one for another scope': [{ scp: 'Files.Read', azp: 'app' }, /lacks the scope/, 403],
     },
@@ -173,6 +177,7 @@ export const ISSUERS = {
     refused: {
       'an ID token': [{ aud: 'app' }, AUDIENCE],
       'a session JWT': [{ email: 'jane@example.com' }, /no scope/],
+      'the opaque token of a login without resource': [{ opaque: true }, /not a JWT/],
       'a machine token': [{ scope, client_id: 'app', sub: 'app', header: { typ: 'at+jwt' } }, MACHINE],
     },
   },
@@ -210,6 +215,10 @@ export const ISSUERS = {
     refused: {
       'an ID token': [{}, ID_TOKEN],
       "the hybrid flow's access token": [{ scope, azp: 'my-client-id', c_hash: 'h' }, ID_TOKEN],
+      "a machine's generated user, whom findUser does not know": [
+        { scope, azp: 'my-client-id', sub: 'unknown' },
+        /found no user/,
+      ],
       'an ID token with a mapped scope': [{ scope }, /isActive/],
       'a refresh token': [{ opaque: true }, /not a JWT/],
     },
@@ -234,6 +243,88 @@ export const ISSUERS = {
       'a machine token': [{}, NO_USER],
       "a deleted user's": [{ username: 'gone' }, NO_USER],
     },
+  },
+  'Supabase sessions': {
+    jwksUri: 'https://example.supabase.co/auth/v1/.well-known/jwks.json',
+    header: { typ: 'JWT' },
+    base: {
+      iss: 'https://example.supabase.co/auth/v1',
+      aud: 'authenticated',
+      sub: 'u1',
+      role: 'authenticated',
+      is_anonymous: false,
+    },
+    accepted: {
+      'a session': { session_id: 's1', aal: 'aal1' },
+      'an OAuth access token': { scope, client_id: 'app' },
+    },
+    refused: {
+      'an anonymous user': [{ is_anonymous: true }, /is_anonymous/],
+      'an ID token': [{ aud: 'app' }, AUDIENCE],
+    },
+  },
+  'Supabase OAuth': {
+    header: { typ: 'JWT' },
+    base: {
+      iss: 'https://example.supabase.co/auth/v1',
+      aud: 'authenticated',
+      sub: 'u1',
+      role: 'authenticated',
+    },
+    accepted: { 'an access token': { scope, client_id: 'app' } },
+    refused: { 'a session': [{ session_id: 's1' }, /no scope/], 'an ID token': [{ aud: 'app' }, AUDIENCE] },
+  },
+  Firebase: {
+    header: { typ: 'JWT' },
+    base: { iss: 'https://securetoken.google.com/my-project', aud: 'my-project', sub: 'u1', user_id: 'u1' },
+    accepted: {
+      "a user's token": { firebase: { sign_in_provider: 'password' } },
+      "an anonymous user's": { firebase: { sign_in_provider: 'anonymous' } },
+    },
+    refused: {
+      "another project's ID token": [{ aud: 'other' }, AUDIENCE],
+      'a session cookie': [{ iss: 'https://session.firebase.google.com/my-project' }, /issuer is/],
+      'a custom claim that looks like a label': [{ type: 'admin' }, /expectedClaims/],
+    },
+  },
+  'Clerk OAuth': {
+    header: { typ: 'at+jwt' },
+    base: { iss: 'https://clerk.example.com', sub: 'u1' },
+    accepted: { 'an access token': { scope, client_id: 'app' } },
+    refused: {
+      'an ID token': [{ aud: 'app', header: { typ: 'JWT' } }, ID_TOKEN],
+      'a session': [{ sid: 's1', header: { typ: 'JWT' } }, /typ is `JWT`/],
+    },
+  },
+  'Clerk sessions': {
+    header: { typ: 'JWT' },
+    base: { iss: 'https://clerk.example.com', sub: 'u1', azp: 'https://app.example.com' },
+    accepted: { 'a session': { sid: 's1', sts: 'active', v: 2 }, 'one of version 1': { sid: 's1' } },
+    refused: {
+      'a pending session': [{ sid: 's1', sts: 'pending' }, /isActive/],
+      "another site's session": [{ sid: 's1', azp: 'https://other.example' }, /azp/],
+      "a template's token": [{}, /isActive/],
+      'a machine token': [{ sub: 'mch_1', azp: undefined }, /azp/],
+      'an ID token': [{ aud: 'app', azp: undefined }, /azp/],
+    },
+  },
+  'WorkOS Connect': {
+    base: { iss: 'https://example.authkit.app', aud: 'client_123', sub: 'u1' },
+    accepted: { 'an access token': { scope, client_id: 'app', sid: 's1' } },
+    refused: {
+      'an ID token': [{ aud: 'app' }, AUDIENCE],
+      'a machine token': [{ scope, client_id: 'app', sub: 'app' }, MACHINE],
+    },
+  },
+  'WorkOS sessions': {
+    jwksUri: 'https://api.workos.com/sso/jwks/client_123',
+    base: { iss: 'https://api.workos.com', sub: 'u1', sid: 's1' },
+    accepted: {
+      'a session': { role: 'member' },
+      'one with the longer issuer': { iss: 'https://api.workos.com/user_management/client_123' },
+      'an impersonation': { act: { sub: 'admin@example.com' } },
+    },
+    refused: { "Connect's ID token": [{ iss: 'https://example.authkit.app', aud: 'app' }, /issuer is/] },
   },
   Dex: {
     base: { iss: 'https://dex.example.com', aud: 'my-app', sub: 'u1', at_hash: 'h' },

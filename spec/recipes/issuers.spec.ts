@@ -7,7 +7,16 @@ import { blocksOf, samplesOf, serveSampleOf } from '../helpers/samples';
 import { makeKey, now, signJson } from '../helpers/tokens';
 import { ISSUERS } from './issuer-shapes';
 
-const RECIPES = sectionsOf('docs/issuers.md');
+const SECTIONS = Object.entries(sectionsOf('docs/issuers.md'));
+/** For each issuer, the heading of its sample, and for a row of a table, the options to put into that. */
+const RECIPES = Object.fromEntries(
+  SECTIONS.flatMap(([heading, text]) => {
+    const rows = [...text.matchAll(/^\| (.*?) +\| `(issuer: .*?)`/gm)];
+    return rows.length > 0
+      ? rows.map(([, name, options]) => [name, { heading, options }])
+      : [[heading, { heading }]];
+  }),
+);
 const keys = { RS256: rsa, EdDSA: makeKey('EdDSA') };
 const encryptionKey = { ...makeKey('RS256').jwk, use: 'enc', alg: 'RSA-OAEP' };
 
@@ -56,7 +65,7 @@ async function present(serve, name, claims) {
 }
 
 it('has tokens for every recipe', () =>
-  expect(Object.keys(ISSUERS)).toEqual(['Stytch', ...Object.keys(RECIPES)]));
+  expect(Object.keys(ISSUERS).sort()).toEqual(['Stytch', ...Object.keys(RECIPES)].sort()));
 
 /** Stytch's recipe is the first and the last step of its own page. */
 function serveStytch(_, { names }) {
@@ -66,7 +75,16 @@ function serveStytch(_, { names }) {
 }
 const serveEarlier = (name, setUp) => serveSampleOf(EARLIER_RECIPES, name, setUp);
 
-samplesOf('docs/issuers.md', (serve) => {
+// The issuers are served through the global fetch. spec/compat/http2.spec.ts runs Hydra's recipe on undici itself.
+const undici = { Agent: class {}, fetch: (url, init) => fetch(url, { ...init, dispatcher: undefined }) };
+
+samplesOf('docs/issuers.md', (serveSample) => {
+  function serve(name, setUp) {
+    const { heading, options } = RECIPES[name];
+    const edit = (code) => (options ? code.replace(/issuer: .*(?= \}\))/, () => options) : code);
+    return serveSample(heading, { ...setUp, edit, modules: { undici } });
+  }
+
   describe.each([
     ...Object.keys(ISSUERS).map((name) => ['recipe', name, name === 'Stytch' ? serveStytch : serve]),
     ...['Okta', 'Okta by introspection'].map((name) => ['earlier recipe', name, serveEarlier]),

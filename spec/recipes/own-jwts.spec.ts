@@ -1,6 +1,7 @@
-// The two samples for an app's own JWTs. spec/compat/recipes/own-tokens.spec.ts has the rest of their page.
+// The sample for an app's own JWTs, and an earlier one. spec/compat/recipes/own-tokens.spec.ts has the rest of their page.
 import jwt from 'jsonwebtoken';
 import { describe, expect, it, vi } from 'vitest';
+import { EARLIER_RECIPES } from '../helpers/docs';
 import { JANE_CLAIMS } from '../helpers/endpoint';
 import { checkVerifierRecipe } from '../helpers/recipe-checks';
 import { serveSampleOf } from '../helpers/samples';
@@ -10,7 +11,7 @@ const SECRET = 's'.repeat(32);
 
 function serveWith(heading, secret) {
   vi.stubEnv('JWT_SECRET', secret);
-  return serveSampleOf(page, heading);
+  return serveSampleOf(heading.startsWith('JWTs') ? page : EARLIER_RECIPES, heading);
 }
 
 describe.each([
@@ -20,7 +21,7 @@ describe.each([
     [{ id: undefined }, { type: undefined }, { type: 'resetPassword' }],
   ],
   [
-    'A verifier of your own',
+    'jsonwebtoken with a nested id',
     { user: { id: 'u1' }, scope: 'openid profile email' },
     [{ user: undefined }, { user: { id: {} } }, { scope: undefined }],
   ],
@@ -50,4 +51,13 @@ describe.each([
   it.each([undefined, 'short'])('does not start with the secret %o', async (secret) => {
     await expect(serveWith(heading, secret)).rejects.toThrow(/secret.*32 bytes/i);
   });
+});
+
+it("serves RealWorld's token, which has only user.id, with the changes that the page lists", async () => {
+  vi.stubEnv('JWT_SECRET', SECRET);
+  const edit = (code) =>
+    code.replace("subjectClaim: 'id'", "subjectClaim: 'user.id'").replace(/expectedClaims.*/, '');
+  const { call } = await serveSampleOf(page, 'JWTs that your app signs', { edit });
+  const token = jwt.sign({ user: { id: 'u1' } }, SECRET, { expiresIn: '60d' });
+  expect((await call({ token })).json).toEqual(JANE_CLAIMS);
 });

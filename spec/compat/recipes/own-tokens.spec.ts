@@ -107,8 +107,15 @@ const VERIFIERS = {
   },
 };
 
-// spec/recipes/own-jwts.spec.ts runs these, since they need no package of this folder's.
-const runElsewhere = ['JWTs that your app signs', 'A verifier of your own'];
+// spec/recipes/own-jwts.spec.ts runs this, since it needs no package of this folder's.
+const runElsewhere = ['JWTs that your app signs'];
+
+/** This verifier is on the sign-in page. */
+const serveOAuth2Server = ({ names, options }) =>
+  serveSampleOf('docs/sign-in.md', 'With @node-oauth/oauth2-server', {
+    names: { ...names, userInfo: { findUser: () => JANE } },
+    options,
+  });
 
 samplesOf(
   'docs/own-tokens.md',
@@ -151,7 +158,7 @@ samplesOf(
           change,
         );
       }
-      const sample = await serve('@node-oauth/oauth2-server', { names: { model } });
+      const sample = await serveOAuth2Server({ names: { model } });
       const { accessToken, refreshToken } = await issue('password');
       expect((await sample.call({ token: accessToken })).json).toEqual(JANE_CLAIMS);
       const others = [
@@ -324,11 +331,14 @@ samplesOf(
             vi.stubEnv('TZ', zone);
             const { names, tokens } = await connect(isDown);
             const setUp = { names, options: { findUser: () => JANE } };
-            const sample =
-              heading === 'oauth2orize'
-                ? serveSampleOf(EARLIER_RECIPES, heading, setUp)
-                : serve(heading, setUp);
-            return { tokens, ...(await sample) };
+            if (heading === 'oauth2orize')
+              return { tokens, ...(await serveSampleOf(EARLIER_RECIPES, heading, setUp)) };
+            return {
+              tokens,
+              ...(await (heading.startsWith('@node-oauth')
+                ? serveOAuth2Server(setUp)
+                : serve(heading, setUp))),
+            };
           },
         });
       });

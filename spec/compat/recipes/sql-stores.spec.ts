@@ -13,7 +13,8 @@ import { startPostgres } from '../helpers/postgres';
 
 const load = createRequire(import.meta.url);
 const EMAIL = 'jane@example.com';
-const SUBS = { missing: ['9', '9'.repeat(18), 'jane', '01'], disabled: ['2', '3'] };
+// User 3's `disabled` is null.
+const SUBS = { live: ['1', '3'], missing: ['9', '9'.repeat(18), 'jane', '01'], disabled: ['2'] };
 
 const ask = async ({ call }, sub) => call({ token: await key.sign({ sub }) });
 async function statusesOf(sample, state) {
@@ -25,7 +26,7 @@ async function statusesOf(sample, state) {
 const { db, url, close } = await startPostgres(`
   CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
   INSERT INTO auth_user VALUES
-    (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false), (3, 'x', 'joe', 'Joe', '', '', NULL);
+    (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false), (3, 'x', 'joe', 'Joe', '', '', true);
   CREATE TABLE users (id text, password text, first_name text, email text, deleted_at timestamptz, disabled boolean);
   INSERT INTO users VALUES
     ('1', 'x', 'Jane', '${EMAIL}', NULL, false), ('2', 'x', '', '', NULL, true), ('3', 'x', '', '', NULL, NULL), ('4', 'x', '', '', now(), false)`);
@@ -51,7 +52,7 @@ async function serveOn(databaseUrl, page = 'docs/stores.md', heading = 'PostgreS
 // The changes to the query that the page describes.
 const quoted = (pattern) => pattern.exec(readPage('docs/stores.md'))[1];
 const forDjango = (code) => code.replace(/SELECT [^']*/, () => quoted(/`(SELECT [^`]*auth_user[^`]*)`/));
-const withSoftDeletion = (code) => code.replace('NOT disabled', `$& ${quoted(/`(AND deleted_at[^`]*)`/)}`);
+const withSoftDeletion = (code) => code.replace('IS NOT TRUE', `$& ${quoted(/`(AND deleted_at[^`]*)`/)}`);
 
 describe.each([
   ['PostgreSQL', 'docs/stores.md', 'PostgreSQL'],
@@ -72,7 +73,7 @@ describe.each([
   });
 
   it('answers 503 while the server is down', async () => {
-    expect(await statusesOf(await serveOn(await deadUrl(), ...sample), 'live')).toEqual([503]);
+    expect(await statusesOf(await serveOn(await deadUrl(), ...sample), 'outage')).toEqual([503]);
   });
 });
 
@@ -86,7 +87,7 @@ it('the recipe for PostgreSQL answers 503 when no connection is free, without wa
   const sample = await serveOn(url);
   sample.declared.pool.options.max = 1;
   const taken = await sample.declared.pool.connect();
-  const statuses = await statusesOf(sample, 'live');
+  const statuses = await statusesOf(sample, 'outage');
   taken.release();
   expect([statuses, sample.reason()]).toEqual([[503], 'the user query failed']);
 });

@@ -59,7 +59,9 @@ const STORES = {
     },
     claims: { name: 'Jane Doe', ...CONTACT, picture: PICTURE, locale: 'en-GB' },
     unverified: { email_address_verified: false, oauth_registrations: undefined },
-    refused: [{ status: 'deleted' }, { status: undefined }, { is_locked: true }],
+    refused: [{ status: 'deleted' }, { status: undefined }],
+    served: [{ is_locked: true }],
+    outageStatus: 503,
     async connect(user) {
       const url = `https://test.stytch.com/v1/b2b/organizations/members/dangerously_get/${ID}`;
       await hosted({ [url]: route(user, { error_type: 'member_not_found' }, (member) => ({ member })) });
@@ -83,7 +85,9 @@ const STORES = {
     },
     claims: { ...NAMES, ...CONTACT, picture: PICTURE, locale: 'en-GB' },
     unverified: { emails: [{ email: EMAIL }], providers: [] },
-    refused: [{ status: 'pending' }, { status: undefined }, { is_locked: true }],
+    refused: [{ status: 'pending' }, { status: undefined }],
+    served: [{ is_locked: true }],
+    outageStatus: 503,
     async connect(user) {
       await hosted({
         [`https://test.stytch.com/v1/users/${ID}`]: route(user, { error_type: 'user_not_found' }),
@@ -112,11 +116,12 @@ const STORES = {
     claims: { given_name: 'Jane', email: EMAIL, email_verified: true },
     unverified: { emailVerifiedAt: null },
     refused: [{ disabled: true }, { disabled: undefined }],
+    served: [{ disabled: null }],
+    edit: (code) => code.replace(/.*\n/, () => blocksOf('docs/stores.md').get('Prisma 2')),
     connect(user) {
       const findUnique = async ({ where }) => {
         if (where.id.length !== ID.length) throw failure({ code: 'P2023' });
-        const found = await lookup(user)(where.id);
-        return found?.disabled === where.disabled ? found : null;
+        return lookup(user)(where.id);
       };
       return { prisma: { user: { findUnique } } };
     },
@@ -137,7 +142,8 @@ const STORES = {
     },
     claims: { ...NAMES, ...CONTACT, picture: PICTURE },
     unverified: { primaryEmailAddress: { emailAddress: EMAIL, verification: null } },
-    refused: [{ banned: true }, { locked: true }, { banned: undefined }],
+    refused: [{ banned: true }, { banned: undefined }],
+    served: [{ locked: true }],
     connect: (user) => ({
       clerkClient: {
         users: {
@@ -172,7 +178,13 @@ const STORES = {
         user_metadata: { full_name: 'Jane Doe', email_verified: true },
       },
     },
-    claims: { name: 'Jane Doe', email: EMAIL, email_verified: true, phone_number: PHONE },
+    claims: {
+      name: 'Jane Doe',
+      email: EMAIL,
+      email_verified: true,
+      phone_number: PHONE,
+      phone_number_verified: false,
+    },
     unverified: { email_confirmed_at: undefined, confirmed_at: '2024-01-02T03:04:05Z' },
     refused: [
       { banned_until: '2999-01-01T00:00:00Z' },
@@ -254,6 +266,7 @@ samplesOf(
       const { call, events, given } = await (heading.startsWith('Stytch') ? serveStytch : serve)(heading, {
         names,
         modules,
+        edit: STORES[heading].edit,
       });
       const { status, json } = await call({ token: await key.sign({ sub, scope }) });
       expect(events[0].invalidClaims).toEqual([]);
@@ -267,7 +280,7 @@ samplesOf(
 
     describe.each(Object.entries(STORES))(
       'the recipe for %s',
-      (heading, { user, claims, unverified, refused = [], cannot, connect }) => {
+      (heading, { user, claims, unverified, refused = [], served = [], outageStatus, cannot, connect }) => {
         const answerFor = async (stored, sub = ID) => ask(heading, await connect(stored), sub);
 
         it('serves the claims', async () =>
@@ -277,11 +290,13 @@ samplesOf(
           it('calls no email verified without evidence', async () => {
             const { json } = await answerFor({ ...user, ...unverified });
             expect([json.email, json.email_verified === true]).toEqual([EMAIL, false]);
+            if (heading === 'Supabase') expect(json.email_verified).toBe(false);
           });
         }
 
         checkStoreRecipe({
           page: 'docs/stores.md',
+          outageStatus,
           cannot,
           async statusesWhen(state) {
             const changed = (isMissing) =>
@@ -289,7 +304,7 @@ samplesOf(
                 .filter((change) => Object.values(change).includes(undefined) === isMissing)
                 .map((change) => ({ ...user, ...change }));
             const states = {
-              live: [user],
+              live: [user, ...served.map((change) => ({ ...user, ...change }))],
               missing: [null],
               disabled: changed(false),
               missingColumn: changed(true),
@@ -316,12 +331,22 @@ samplesOf(
       },
     );
 
+    it('Prisma is asked for an Int id as a number, and only in its exact spelling', async () => {
+      const findUnique = vi.fn(async ({ where }) => ({ ...where, email: EMAIL, disabled: null }));
+      const { call } = await serve('Prisma', { names: { prisma: { user: { findUnique } } } });
+      const statusOf = async (sub) => (await call({ token: await key.sign({ sub }) })).status;
+      for (const sub of ['07', '7.0', '7 ', '-7', '0x7', '2147483648', '9'.repeat(400), ID])
+        expect(await statusOf(sub)).toBe(401);
+      expect([await statusOf('7'), await statusOf('2147483647')]).toEqual([200, 200]);
+      expect(findUnique.mock.calls).toEqual([7, 2147483647].map((id) => [{ where: { id } }]));
+    });
+
     it('@auth/pg-adapter still hides an outage, as the recipe warns', async () => {
       expect((await ask('Auth.js', { adapter: PostgresAdapter(await deadPool()) }, '1')).status).toBe(401);
     });
   },
-  // By sql-stores.spec.ts, and by ../services/stores.spec.ts.
-  { runElsewhere: ['PostgreSQL', 'SQLite', 'MySQL'] },
+  // By sql-stores.spec.ts, by ../services/stores.spec.ts, and as an edit of Prisma's recipe above.
+  { runElsewhere: ['PostgreSQL', 'Mongoose', 'SQLite', 'MySQL', 'Prisma 2'] },
 );
 
 // The two stores and the last step run above. spec/recipes/issuers.spec.ts runs the first step.

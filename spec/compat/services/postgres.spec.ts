@@ -30,6 +30,7 @@ const IDS = {
     others: 'md5(n::text)::uuid',
     spellings: [UUID.toUpperCase(), UUID.replaceAll('-', ''), `{${UUID}}`],
   },
+  'char(36)': { id: 'jane', others: 'n::text', spellings: ['jane ', 'Jane'] },
   text: {
     id: 'auth0|Jane',
     others: 'n::text',
@@ -37,9 +38,10 @@ const IDS = {
   },
 };
 
+const [, createIndex, limitStatements] = /```sql\n(.*)\n(.*)\n```/.exec(readPage('docs/stores.md'));
+
 beforeAll(async () => {
   await admin.connect();
-  const [, limitStatements] = /```sql\n(.*?)```/s.exec(readPage('docs/stores.md'));
   await admin.query(`CREATE ROLE ${role} LOGIN PASSWORD '${role}'; CREATE SCHEMA AUTHORIZATION ${role}`);
   await admin.query(limitStatements.replace('my_app', role));
 });
@@ -55,7 +57,8 @@ async function createUsers(type) {
     DROP TABLE IF EXISTS users;
     CREATE TABLE users (id ${type} PRIMARY KEY, first_name text, password text, disabled boolean);
     INSERT INTO users SELECT ${others}, 'Other', 'x', false FROM generate_series(2, 5000) AS n;
-    INSERT INTO users VALUES ('${id}', 'Jane', 'x', false);
+    INSERT INTO users VALUES ('${id}', 'Jane', 'x', NULL);
+    ${createIndex}
     GRANT SELECT ON users TO ${role};
     ANALYZE users`);
 }
@@ -120,7 +123,7 @@ it.each(Object.entries(IDS))('the query uses the index on an id of type %s', asy
   await ask(id);
   const [text, values] = query.mock.calls[0];
   expect(JSON.stringify((await admin.query(`EXPLAIN ${text}`, values)).rows)).toContain(
-    'Index Scan using users_pkey',
+    'Index Scan using users_',
   );
 });
 
@@ -129,6 +132,12 @@ it.each([
   [
     'a policy that fails to read a number',
     "ALTER TABLE users ENABLE ROW LEVEL SECURITY; CREATE POLICY tenant ON users USING (current_setting('application_name')::int = 1)",
+    503,
+    '22P02',
+  ],
+  [
+    'a view with a cast that fails',
+    `ALTER TABLE users RENAME TO people; CREATE VIEW users AS SELECT id, first_name::int, disabled FROM people; GRANT SELECT ON users TO ${role}`,
     503,
     '22P02',
   ],

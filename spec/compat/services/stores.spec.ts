@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
+import mongoose from 'mongoose';
 import { createClient } from 'redis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { OIDC_SCOPES } from '../../../lib';
@@ -16,9 +17,10 @@ import { serveSampleOf } from '../../helpers/samples';
 const folder = mkdtempSync(join(tmpdir(), 'userinfo-stores-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-async function serve(heading, names) {
-  const { call, declared } = await serveSampleOf('docs/stores.md', heading, {
+async function serve(heading, names, modules) {
+  const { call, declared, reason } = await serveSampleOf('docs/stores.md', heading, {
     names,
+    modules,
     options: { scopes: OIDC_SCOPES },
   });
   const ask = async (sub) => {
@@ -27,7 +29,7 @@ async function serve(heading, names) {
     });
     return status === 200 ? json : status;
   };
-  return { ask, ...declared };
+  return { ask, reason, ...declared };
 }
 
 async function startServer(command, args, ready) {
@@ -80,11 +82,60 @@ describe('MySQL', () => {
       const down = { databaseUrl: `mysql://root@127.0.0.1:${await freePort()}/app` };
       const { ask, mysql } = await (state === 'outage' ? serve('MySQL', down) : serveTable());
       if (state === 'missingColumn') await mysql.query('ALTER TABLE users DROP COLUMN disabled');
-      const subs = { missing: ['9', '1junk', '01', '9007199254740993'], disabled: ['3', '4'] }[state] ?? [
-        '1',
-      ];
+      const subs = { live: ['1', '4'], missing: ['9', '1junk', '01', '9007199254740993'], disabled: ['3'] }[
+        state
+      ] ?? ['1'];
       return (await Promise.all(subs.map(ask))).map((result) => (result.sub ? 200 : result));
     },
+  });
+});
+
+it('Mongoose serves live users only, answers 503 without waiting for the deadline while MongoDB is down, and recovers', async () => {
+  const port = await freePort();
+  const flags = [
+    '--bind_ip=127.0.0.1',
+    `--port=${port}`,
+    `--dbpath=${mkdtempSync(join(folder, 'mongo-'))}`,
+    '--nounixsocket',
+  ];
+  const start = () => startServer('mongod', flags, /Waiting for connections/);
+  let server = await start();
+  const own = new mongoose.Mongoose();
+  const UserModel = own.model('User', {
+    name: String,
+    email: String,
+    password: String,
+    isEmailVerified: Boolean,
+    disabled: Boolean,
+  });
+  const { ask, reason } = await serve(
+    'Mongoose',
+    { UserModel, databaseUrl: `mongodb://127.0.0.1:${port}/app` },
+    { mongoose: { __esModule: true, default: own } },
+  );
+  onTestFinished(() => own.disconnect());
+
+  const jane = { name: 'Jane', email: 'jane@example.com', password: 'x', isEmailVerified: false };
+  const [live, nulled, older, disabled] = (
+    await UserModel.create([false, null, undefined, true].map((value) => ({ ...jane, disabled: value })))
+  ).map(({ id }) => id);
+  const claimsOf = (sub) => ({ sub, name: 'Jane', email: 'jane@example.com', email_verified: false });
+  for (const sub of [live, nulled, older]) expect(await ask(sub)).toEqual(claimsOf(sub));
+  for (const sub of [disabled, '0'.repeat(24), live.toUpperCase(), 'twelve bytes', '{"$ne":null}'])
+    expect([sub, await ask(sub)]).toEqual([sub, 401]);
+
+  // A reason about the query shows that the driver gave up before the router did.
+  const expectOutage = async () => {
+    for (let count = 0; count < 2; count++)
+      expect([await ask(live), reason()]).toEqual([503, expect.stringContaining('the user query failed')]);
+  };
+  void server.stop('SIGSTOP');
+  await expectOutage().finally(() => server.stop('SIGKILL'));
+  await expectOutage();
+  server = await start();
+  await vi.waitFor(async () => expect(await ask('0'.repeat(24))).toBe(401), {
+    timeout: 60_000,
+    interval: 500,
   });
 });
 
