@@ -16,23 +16,25 @@ export const hintAboutPayload = nonThrowing((payload: object) => {
     lacksSub && !isEmpty(sub) ? ` that can be read (it is ${typeOf(sub)}, not text or a safe integer)` : '';
   const members = Object.keys(payload).filter((name) => peek(payload, name) !== undefined);
 
-  const sentences = [`${note}; its members are ${quote(members, MAX_MEMBERS_SHOWN)}`];
-  if (lacksSub) sentences.push("If one of them is the user's id, name it in the verifier's subjectClaim");
-  // A token with an audience may be an ID token, which default scopes would turn into an access token.
-  if (!has('scope') && !has('scp') && !has('aud'))
-    sentences.push(
-      "If your app signs its access tokens without scopes, set createJwtVerifier's defaultScopes",
-    );
-  sentences.push(
-    "A verifyToken of your own must return sub, scope, client_id and the expiry, or a JWT library's .payload: see docs/own-tokens.md",
-  );
-  const mayBeLightweight = lacksSub && has('iss') && (has('sid') || has('azp'));
-  const otherKinds = mayBeLightweight
-    ? "a machine token and Keycloak's lightweight token"
-    : 'an ID token and a machine token';
-  sentences.push(`Other possible causes are ${otherKinds}: see docs/issuers.md`);
-  return sentences.join('. ');
+  const fix = lacksSub ? fixForMissingSub(has) : fixForMissingScope(has);
+  return `${note}; its members are ${quote(members, MAX_MEMBERS_SHOWN)}. ${fix}`;
 });
+
+function fixForMissingSub(has: (member: string) => boolean): string {
+  if (has('payload')) return "Return the JWT library's .payload: see docs/own-tokens.md";
+  if (!has('scope') && !has('scp') && !has('aud'))
+    return "Set the verifier's subjectClaim and defaultScopes, or return sub and scope: see docs/own-tokens.md";
+  return has('iss') && (has('sid') || has('azp'))
+    ? "It may be a machine token, or Keycloak's lightweight token: see docs/issuers.md"
+    : "Name the user's id in the verifier's subjectClaim, or return it as sub: see docs/own-tokens.md";
+}
+
+function fixForMissingScope(has: (member: string) => boolean): string {
+  // Default scopes would turn an ID token into an access token, so they are not advised for a token with an audience.
+  return has('aud')
+    ? 'It may be an ID token, and the client must send its access token: see docs/issuers.md'
+    : "Unless it is an ID token, set the verifier's defaultScopes, or return scope: see docs/own-tokens.md";
+}
 
 /** Warns about a client under a name that is not read, since hooks that choose by client would then see none. */
 export const warnAboutUnreadClient = nonThrowing((warnings: Warnings, payload: object) => {

@@ -74,11 +74,11 @@ it.each([
   { header: {}, claims: { sub: 'jane' } },
   { sub: 'jane', scopes: ['openid'] },
   { accessToken: 'jane', scope: ['openid'], user: { id: 'jane' }, client: {} },
-])('gives %j the one reason: what is there, and all that is needed', async (payload) => {
+])('gives %j the one reason: what is there, and the likeliest fix', async (payload) => {
   const { status, reason } = await answer({ verifyToken: () => payload });
   expect(status).toBe(401);
   for (const member of Object.keys(payload)) expect(reason).toContain(`\`${member}\``);
-  expect(reason).toMatch(/sub, scope, client_id and the expiry.*own-tokens\.md.*possible causes/);
+  expect(reason).toMatch(/\]\. [^.]*\breturn (it as )?(sub|scope)\b[^.]*: see docs\/own-tokens\.md$/);
   expect(reason).not.toContain('jane');
 });
 
