@@ -17,7 +17,7 @@ it('has one PostgreSQL recipe, which comes first among the stores and is in the 
   const [first] = codeIn(readPage('docs/stores.md'));
   expect(codeIn(sectionsOf('docs/stores.md').PostgreSQL)).toEqual([first]);
   expect(codeIn(readPage('README.md'))).toContain(first);
-  const lookupIn = (code) => /try \{.*?503\./s.exec(code)[0].replace(/[\s,]+/g, '');
+  const lookupIn = (code) => /if \(sub.includes.*?return rows\[0\];/s.exec(code)[0].replace(/[\s,]+/g, '');
   expect(lookupIn(readPage('examples/own-tokens/users.mts')).replace('example_', '')).toBe(lookupIn(first));
 });
 
@@ -34,7 +34,10 @@ it('lists each warning code, and each name of COMMON_FIELDS', () => {
 it('links only to files and headings that exist', () => {
   const anchorsOf = (page) =>
     [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title.toLowerCase().replace(/[.,/]/g, '').replaceAll(' ', '-'),
+      title
+        .toLowerCase()
+        .replace(/[.,/@]/g, '')
+        .replaceAll(' ', '-'),
     );
   const links = PAGES.flatMap((page) =>
     [...readPage(page).matchAll(/\]\(([^#):]*)(?:#([^)]+))?\)/g)].map(([, file, anchor]) => ({
@@ -67,4 +70,13 @@ it('troubleshoots only reasons that the library gives', () => {
       .map(([, reason]) => reason.replace('findUser threw', '} threw'))
       .filter((reason) => !source.includes(reason)),
   ).toEqual([]);
+});
+
+it('lists every export, of all three entry points, with a link', () => {
+  const reports = ['index', 'mapper', 'testing'].map((entry) => readPage(`api/${entry}.api.md`)).join('');
+  const exported = new Set(reports.match(/(?<=^export \w+ )\w+/gm));
+  const rows = sectionsOf('docs/options.md')['Every export'].matchAll(/^\| (`.*?)\|.*\]\(/gm);
+  expect([...rows].flatMap(([, names]) => names.match(/(?<=`)\w+(?=`)/g)).sort()).toEqual(
+    [...exported].sort(),
+  );
 });
