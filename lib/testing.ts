@@ -3,9 +3,9 @@ import { warnAboutSigningOptions } from './advice/test-tokens';
 import { jwsSigner } from './jose/sign';
 import { option } from './support/option-rules';
 import { optionChecker } from './support/options';
-import { isObject } from './support/types';
-import { Warnings } from './support/warnings';
-import { createJwtVerifier } from './verifiers/jwt';
+import { isObject } from './support/objects';
+import { Warnings } from './advice/warnings';
+import { createJwtVerifier } from './verifiers/jwt/verifier';
 import type { TokenVerifier } from './verifiers/token-checks';
 
 /** Options of {@link createTestIssuer}. */

@@ -1,4 +1,4 @@
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 const FIX = 'Check it in verifyToken, and then convert it to a Date or leave it out.';

@@ -2,8 +2,8 @@ import { isUtf8 } from 'buffer';
 import { isDeepStrictEqual, types } from 'util';
 import { COMMON_FIELDS, type FieldTable } from '../claims/fields';
 import type { ClaimTable } from '../claims/table';
-import type { JsonObject } from '../support/types';
-import { Warnings } from '../support/warnings';
+import type { JsonObject } from '../support/objects';
+import { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 /** One instance for the whole process, because a factory may run once for each project. */

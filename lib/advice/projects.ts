@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { brandOf } from '../support/brands';
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 /** A project that is edited gets a new verifier too, but not on this many requests in a row. */

@@ -8,11 +8,11 @@ import { type Fields, isEmptyOrMethod } from '../claims/values';
 import { columnsOf } from '../support/columns';
 import { peek } from '../support/peek';
 import { hasPlainPrototype } from '../support/prototypes';
-import { quote } from '../support/quote';
+import { quote } from '../support/text';
 import { foldName } from '../support/spelling';
-import { isOneOf } from '../support/types';
-import type { Warnings } from '../support/warnings';
-import { warnAboutCustomClaim } from './custom-claims';
+import { isOneOf } from '../support/objects';
+import type { Warnings } from './warnings';
+import { warnAboutCustomClaim } from './claims';
 import { nonThrowing } from './non-throwing';
 import { type ServedRecord, warnAboutUnreadFields } from './unread-fields';
 

@@ -1,7 +1,7 @@
 import { type Fields, readText } from '../claims/values';
 import { columnsOf } from '../support/columns';
 import { peek } from '../support/peek';
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 /** One user may have two subs, as when two accounts are linked. */

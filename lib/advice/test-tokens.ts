@@ -1,4 +1,4 @@
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 /** Options of signing libraries, each with the claim that does its job. */

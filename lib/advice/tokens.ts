@@ -1,8 +1,8 @@
 import { isEmpty, readText } from '../claims/values';
 import { GETTER, peek } from '../support/peek';
-import { quote, typeOf } from '../support/quote';
-import { isNullish } from '../support/types';
-import type { Warnings } from '../support/warnings';
+import { quote, typeOf } from '../support/text';
+import { isNullish } from '../support/objects';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 const MAX_MEMBERS_SHOWN = 20;

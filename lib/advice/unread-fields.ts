@@ -8,7 +8,7 @@ import { type Fields, isEmptyAsScalar } from '../claims/values';
 import { columnsOf } from '../support/columns';
 import { GETTER, peek } from '../support/peek';
 import { differByTypo, foldName } from '../support/spelling';
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from './warnings';
 import { nonThrowing } from './non-throwing';
 
 /** One request's record, and what was sent from it. */

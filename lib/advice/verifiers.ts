@@ -1,7 +1,7 @@
 // Hints that a verifier appends to the reason of a refusal. Each returns '' when it has nothing to add.
 import { ID_TOKEN_HASHES, KIND_CLAIMS } from '../jose/kind-claims';
-import { quote } from '../support/quote';
-import { isNullish, type JsonObject } from '../support/types';
+import { quote } from '../support/text';
+import { isNullish, type JsonObject } from '../support/objects';
 import { nonThrowing } from './non-throwing';
 
 const MAX_KEYS_SHOWN = 3;

@@ -1,7 +1,7 @@
 import { InvalidTokenError, UnavailableError } from '../support/errors';
 import { badReturn, failureKindOf } from '../support/failure';
-import type { RequestState } from '../support/request-state';
-import { isObject, type JsonObject, type MaybePromise } from '../support/types';
+import type { RequestState } from '../limits/request-state';
+import { isObject, type JsonObject, type MaybePromise } from '../support/objects';
 import { checkCertificate } from './certificate';
 import {
   checkProof,

@@ -1,10 +1,10 @@
 import { X509Certificate } from 'crypto';
 import { types } from 'util';
-import { tryImport } from '../jose/keys';
+import { tryImport } from '../jose/algorithms';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
-import { isNullish } from '../support/types';
+import { isNullish } from '../support/objects';
 
 /** A client's certificate, as PEM, DER or an `X509Certificate`, or nothing when it presented none. */
 export type ClientCertificate = string | Uint8Array | X509Certificate | null | undefined;

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { type Jws, parseJws } from '../jose/jws';
-import type { AsymmetricAlgorithm } from '../jose/keys';
+import type { AsymmetricAlgorithm } from '../jose/algorithms';
 import { sha256 } from '../support/digest';
 import { InvalidTokenError } from '../support/errors';
 import { loadAjv, loadJsonwebtoken, once } from '../support/packages';
-import { quote } from '../support/quote';
+import { quote } from '../support/text';
 import { readNonce } from './nonces';
 import { checkSigner } from './proof-key';
 import { badNonce, badProof } from './refusals';

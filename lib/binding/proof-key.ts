@@ -8,10 +8,10 @@ import {
   isNameOf,
   PUBLIC_MEMBERS,
   secretMemberOf,
-} from '../jose/keys';
+} from '../jose/algorithms';
 import { sha256 } from '../support/digest';
-import { quote } from '../support/quote';
-import { isObject, type JsonObject } from '../support/types';
+import { quote } from '../support/text';
+import { isObject, type JsonObject } from '../support/objects';
 import { badProof } from './refusals';
 
 const MAX_IMPORTED_KEYS = 5000;

@@ -1,7 +1,7 @@
-import { distanceFromNow } from '../support/clock';
+import { distanceFromNow } from '../limits/clock';
 import { sha256 } from '../support/digest';
 import { UnavailableError } from '../support/errors';
-import type { MaybePromise } from '../support/types';
+import type { MaybePromise } from '../support/objects';
 
 /** Remembers the DPoP proofs that have been used. Instances of one endpoint must share it. */
 export interface ReplayStore {

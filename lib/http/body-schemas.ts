@@ -1,6 +1,6 @@
 import { ADDRESS_MEMBERS } from '../claims/address';
 import { OIDC_SCOPES } from '../claims/scopes';
-import type { JsonObject } from '../support/types';
+import type { JsonObject } from '../support/objects';
 import { ERROR_RESPONSES } from './error-responses';
 
 const TEXT = { type: 'string', pattern: '\\S' };

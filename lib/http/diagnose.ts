@@ -1,6 +1,6 @@
-import { hintAboutCode } from '../advice/causes';
+import { hintAboutCode } from '../advice/debug-log';
 import { describeThrown, failureKindOf } from '../support/failure';
-import { isObject } from '../support/types';
+import { isObject } from '../support/objects';
 import { ERROR_RESPONSES, type ErrorResponse } from './error-responses';
 
 /** What a thrown value means to the client and to the operator. */

@@ -5,12 +5,12 @@ import type { Dpop } from '../binding/binding';
 import { prepareProofs } from '../binding/dpop-proof';
 import { badProof } from '../binding/refusals';
 import { createMemoryReplayStore } from '../binding/replay-store';
-import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/keys';
+import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/algorithms';
 import { badReturn } from '../support/failure';
 import { checkedLater, isAmount, listOf, option } from '../support/option-rules';
 import { optionChecker, optionError } from '../support/options';
-import { quote } from '../support/quote';
-import { isObject } from '../support/types';
+import { quote } from '../support/text';
+import { isObject } from '../support/objects';
 import type { DpopOptions } from './types';
 
 /** A scheme, a host and a port, and nothing that could add a path, a query or credentials. */

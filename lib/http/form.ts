@@ -2,7 +2,7 @@ import { finished } from 'stream';
 import { types } from 'util';
 import type { Request } from 'express';
 import { Failure } from '../support/failure';
-import { isObject } from '../support/types';
+import { isObject } from '../support/objects';
 
 const MAX_FORM_BYTES = 64 * 1024;
 const FORM_TYPE = /^application\/x-www-form-urlencoded\s*(;|$)/i;

@@ -1,10 +1,10 @@
 import { debuglog } from 'util';
-import { describeCauses, hintAboutCode, maskSecrets } from '../advice/causes';
+import { describeCauses, hintAboutCode, maskSecrets } from '../advice/debug-log';
 import { warnAboutInvalidClaim } from '../advice/records';
-import { monotonicNow } from '../support/clock';
-import { escapeLine, quote } from '../support/quote';
-import type { RequestState } from '../support/request-state';
-import { isObject } from '../support/types';
+import { monotonicNow } from '../limits/clock';
+import { escapeLine, quote } from '../support/text';
+import type { RequestState } from '../limits/request-state';
+import { isObject } from '../support/objects';
 import type { Diagnosis } from './diagnose';
 import type { Endpoint } from './options';
 import type { ResultEvent } from './types';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'crypto';
 import { badReturn } from '../support/failure';
-import { isNullish } from '../support/types';
+import { isNullish } from '../support/objects';
 
 const HEADER_SAFE = /^[!-~]([ -~]{0,254}[!-~])?$/;
 

@@ -3,7 +3,7 @@ import type { Credentials } from '../binding/binding';
 import { makeNonce } from '../binding/nonces';
 import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
-import type { JsonObject } from '../support/types';
+import type { JsonObject } from '../support/objects';
 import { InsufficientScope } from '../userinfo/required-scopes';
 import { ALLOWED_METHODS, type ErrorResponse } from './error-responses';
 import { schemeOf } from './credentials';

@@ -1,8 +1,8 @@
 import type { Request, Response, Router } from 'express';
-import { monotonicNow } from '../support/clock';
-import { OverloadError } from '../support/concurrency-limiter';
+import { monotonicNow } from '../limits/clock';
+import { OverloadError } from '../limits/concurrency-limiter';
 import { Failure } from '../support/failure';
-import { RequestState } from '../support/request-state';
+import { RequestState } from '../limits/request-state';
 import { getUserInfo } from '../userinfo/flow';
 import { findAllTokens, readCredentials } from './credentials';
 import { diagnose, type Diagnosis } from './diagnose';

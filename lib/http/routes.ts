@@ -1,5 +1,5 @@
 import { type NextFunction, type Request, type Response, Router } from 'express';
-import { isObject } from '../support/types';
+import { isObject } from '../support/objects';
 import { shareShapes } from './shapes';
 
 /** Answers a request for one of the endpoint's paths. */

@@ -2,9 +2,9 @@ import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
-import type { AsymmetricAlgorithm } from '../jose/keys';
-import type { ProjectKey } from '../projects/keys';
-import type { MaybePromise } from '../support/types';
+import type { AsymmetricAlgorithm } from '../jose/algorithms';
+import type { ProjectKey } from '../projects/project-key';
+import type { MaybePromise } from '../support/objects';
 import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
 import type { ErrorCode } from './error-responses';
 

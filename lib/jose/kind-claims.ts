@@ -1,6 +1,6 @@
 // The claims by which issuers mark the kind of a token.
 import { InvalidTokenError } from '../support/errors';
-import { isNullish } from '../support/types';
+import { isNullish } from '../support/objects';
 import { hasHeaderParameter } from './jws';
 
 /** These always hold the token's kind: in Cognito and Hydra, in Keycloak, and in introspection replies. */

@@ -1,9 +1,14 @@
 import { constants, type KeyObject, sign } from 'crypto';
 import { checkedLater, oneOf, option } from '../support/option-rules';
 import { optionError } from '../support/options';
-import { isOneOf, type JsonObject } from '../support/types';
-import { algorithmsOf, ASYMMETRIC_ALGORITHMS, type AsymmetricAlgorithm, ED25519_ALGORITHMS } from './keys';
-import { readKey } from './pem';
+import { isOneOf, type JsonObject } from '../support/objects';
+import {
+  algorithmsOf,
+  ASYMMETRIC_ALGORITHMS,
+  type AsymmetricAlgorithm,
+  ED25519_ALGORITHMS,
+} from './algorithms';
+import { readKey } from './key-formats';
 
 /** A key to sign with. */
 export interface SigningOptions {

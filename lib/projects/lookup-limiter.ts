@@ -1,4 +1,4 @@
-import { ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { ConcurrencyLimiter } from '../limits/concurrency-limiter';
 import type { RequestDeadline } from '../support/request-deadline';
 
 /** Called when `findProject` has ended. It releases the lookup's slot. */

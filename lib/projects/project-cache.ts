@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { sha256 } from '../support/digest';
 import { Failure } from '../support/failure';
 import { createLimiters, type Limiters, type Project, projectCompiler } from '../userinfo/project';
-import { cacheKeyOf } from './keys';
+import { cacheKeyOf } from './project-key';
 
 interface CachedProject {
   readonly project: Project<unknown>;

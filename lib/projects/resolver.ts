@@ -1,18 +1,18 @@
 import { LRUCache } from 'lru-cache';
 import { warnAboutOpaqueRow } from '../advice/projects';
-import { isWithin } from '../support/clock';
+import { isWithin } from '../limits/clock';
 import { copyString } from '../support/copy-string';
 import { badReturn } from '../support/failure';
 import { requestDeadlineOf } from '../support/request-deadline';
-import { SingleFlight } from '../support/single-flight';
+import { SingleFlight } from '../limits/single-flight';
 import { setBrand } from '../support/brands';
 import { option, wholeNumber } from '../support/option-rules';
 import { optionChecker } from '../support/options';
-import { isObject, type MaybePromise } from '../support/types';
-import { Warnings } from '../support/warnings';
+import { isObject, type MaybePromise } from '../support/objects';
+import { Warnings } from '../advice/warnings';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
-import { isValidKey, cacheKeyOf, type ProjectKey } from './keys';
+import { isValidKey, cacheKeyOf, type ProjectKey } from './project-key';
 import { LookupLimiter, type OnRow } from './lookup-limiter';
 
 /** Options of {@link createProjectResolver}. */

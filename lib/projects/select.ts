@@ -3,13 +3,13 @@ import { badReturn, Failure } from '../support/failure';
 import { REQUEST_DEADLINE } from '../support/request-deadline';
 import { brandOf } from '../support/brands';
 import { loadFetch, loadJsonwebtoken, preloadJwksRsa } from '../support/packages';
-import { quote } from '../support/quote';
-import type { RequestState } from '../support/request-state';
-import { isNullish, isObject } from '../support/types';
-import type { Warnings } from '../support/warnings';
+import { quote } from '../support/text';
+import type { RequestState } from '../limits/request-state';
+import { isNullish, isObject } from '../support/objects';
+import type { Warnings } from '../advice/warnings';
 import type { Project } from '../userinfo/project';
 import { createProjectCache } from './project-cache';
-import { isValidKey, type ProjectKey } from './keys';
+import { isValidKey, type ProjectKey } from './project-key';
 
 /** All that this layer reads of a request. */
 interface HasHostname {

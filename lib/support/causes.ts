@@ -1,5 +1,5 @@
 import { brandOf } from './brands';
-import { isNullish, isObject } from './types';
+import { isNullish, isObject } from './objects';
 
 // These limits also stop cyclic references.
 const MAX_CHAIN_LENGTH = 8;

@@ -1,5 +1,5 @@
 import { peek } from './peek';
-import { isObject, type JsonObject } from './types';
+import { isObject, type JsonObject } from './objects';
 
 /** Where Sequelize and Mongoose keep a model's columns. A spread copies these, and drops the getters. */
 const MODEL_COLUMN_STORES = ['dataValues', '_doc'];

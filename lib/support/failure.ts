@@ -1,6 +1,6 @@
 import { brandOf, setBrand } from './brands';
-import { quote, typeOf } from './quote';
-import { isObject } from './types';
+import { quote, typeOf } from './text';
+import { isObject } from './objects';
 
 /** The ways in which a request can fail. `http/error-responses.ts` gives each its status and wording. */
 export type FailureKind =

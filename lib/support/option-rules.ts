@@ -1,4 +1,4 @@
-import { isOneOf } from './types';
+import { isOneOf } from './objects';
 
 /** What one option accepts. */
 export interface OptionRule {

@@ -1,6 +1,6 @@
 import { brandOf, setBrand } from './brands';
 import type { OptionRule } from './option-rules';
-import { isObject, isOneOf, type JsonObject } from './types';
+import { isObject, isOneOf, type JsonObject } from './objects';
 
 /**
  * The error for an option that is wrong. It never shows the value, which may be a secret.

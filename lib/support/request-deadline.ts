@@ -1,4 +1,4 @@
-import { monotonicNow } from './clock';
+import { monotonicNow } from '../limits/clock';
 
 /** What a concurrency limiter needs to know about the request that some work is for. */
 export interface RequestDeadline {

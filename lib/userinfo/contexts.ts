@@ -1,5 +1,5 @@
 import { REQUEST_DEADLINE } from '../support/request-deadline';
-import type { RequestState } from '../support/request-state';
+import type { RequestState } from '../limits/request-state';
 import type { Context } from './hooks';
 
 /** A hook's context. It is a class so that `signal` is made only for a hook that reads it. */

@@ -2,7 +2,7 @@
 import type { FieldTable } from '../claims/fields';
 import type { ScopeTable } from '../claims/scopes';
 import type { Claims } from '../claims/types';
-import type { MaybePromise } from '../support/types';
+import type { MaybePromise } from '../support/objects';
 import type { AccessToken } from './payload';
 
 /** The context that every hook gets. */

@@ -1,11 +1,11 @@
 import { setBrand } from '../support/brands';
-import { createIntrospector } from '../verifiers/introspection';
+import { createIntrospector } from '../verifiers/introspection/verifier';
 import type {
   IntrospectionVerifierOptions,
   PrivateKeyIntrospectionOptions,
-} from '../verifiers/introspection-options';
+} from '../verifiers/introspection/options';
 import type { TokenVerifier } from '../verifiers/token-checks';
-import { checkTokenKind } from './token-kind';
+import { checkTokenKind } from '../verifiers/token-kind';
 
 /**
  * Makes a `verifyToken` that asks the issuer about each token (RFC 7662), for opaque tokens. Creating it does no I/O.

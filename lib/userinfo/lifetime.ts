@@ -12,7 +12,7 @@ import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
 import { readEventFlag } from '../claims/flags';
 import { isEmptyOrMethod, readTrimmed, unwrapSingleItem } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
-import type { Warnings } from '../support/warnings';
+import type { Warnings } from '../advice/warnings';
 import {
   CLOCK_TOLERANCE,
   expiredError,

@@ -3,12 +3,12 @@ import { splitScopes } from '../claims/scopes';
 import { isTextList, readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
 import { badReturn } from '../support/failure';
-import { typeOf } from '../support/quote';
-import { isNullish, isObject } from '../support/types';
-import type { Warnings } from '../support/warnings';
+import { typeOf } from '../support/text';
+import { isNullish, isObject } from '../support/objects';
+import type { Warnings } from '../advice/warnings';
 import type { TokenPayload } from '../verifiers/token-checks';
 import { checkNotExpiredOrRevoked } from './lifetime';
-import { checkTokenKind } from './token-kind';
+import { checkTokenKind } from '../verifiers/token-kind';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {

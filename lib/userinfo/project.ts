@@ -1,9 +1,9 @@
 import { warnAboutUnreleasedClaims } from '../advice/options';
 import { type ClaimTable, compileTable } from '../claims/table';
-import { ConcurrencyLimiter } from '../support/concurrency-limiter';
+import { ConcurrencyLimiter } from '../limits/concurrency-limiter';
 import { option, scopeNames } from '../support/option-rules';
 import { optionChecker } from '../support/options';
-import { isObject } from '../support/types';
+import { isObject } from '../support/objects';
 import type { ProjectHooks } from './hooks';
 
 /** A project's concurrency limiters: one for the app's own `verifyToken`, and one for the later hooks. */

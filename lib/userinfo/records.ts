@@ -4,7 +4,7 @@ import { COMMON_FIELDS } from '../claims/fields';
 import { type Fields, kindOf } from '../claims/values';
 import { badReturn, Failure } from '../support/failure';
 import { peek } from '../support/peek';
-import { isObject } from '../support/types';
+import { isObject } from '../support/objects';
 
 const DRIVER_RESULT = "a driver's result; return one row of it, such as result.rows[0], or null";
 const QUERY = 'a query or cursor that was not executed; execute it, and return one row or null';

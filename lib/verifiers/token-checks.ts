@@ -2,8 +2,8 @@ import { hintAboutMilliseconds } from '../advice/lifetime';
 import { hintAboutIdToken, hintAboutIssuer } from '../advice/verifiers';
 import { InvalidTokenError } from '../support/errors';
 import { textsOrFalse } from '../support/option-rules';
-import { anyOf, quote } from '../support/quote';
-import type { JsonObject } from '../support/types';
+import { anyOf, quote } from '../support/text';
+import type { JsonObject } from '../support/objects';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {

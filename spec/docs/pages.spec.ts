@@ -22,7 +22,7 @@ it('has one PostgreSQL recipe, which comes first among the stores and is in the 
 });
 
 it('lists each warning code, and each name of COMMON_FIELDS', () => {
-  const codes = readPage('lib/support/warnings.ts').match(/USERINFO_\w+/g);
+  const codes = readPage('lib/advice/warnings.ts').match(/USERINFO_\w+/g);
   expect(Object.keys(sectionsOf('docs/warnings.md'))).toEqual(codes);
   const rows = readPage('docs/claims.md')
     .split('### COMMON_FIELDS')[1]

@@ -1,0 +1,98 @@
+// Says what a hook threw. Only `describeCauses` shows a message, which can quote a user's data.
+import { causeChainOf, errorCodeOf } from '../support/causes';
+import { escapeLine, quote, typeOf } from '../support/text';
+import { isObject } from '../support/objects';
+import { nonThrowing } from './non-throwing';
+
+/** The codes of the system, such as `ECONNREFUSED`, of `fetch`, and of TLS. */
+const NETWORK_CODE = /^(E(?!RR)[A-Z_]+|UND_ERR_\w+)$|CERT|TLS|SSL|^UNABLE_TO_/;
+
+const MAX_MESSAGE_LENGTH = 1000;
+
+/** A JWT, or the start of one that a message has cut short. */
+const JWT = /eyJ[\w-]{8,}(\.[\w-]*)*/g;
+const MASK = '[token]';
+const URL_MASK = '[masked]';
+
+/** The `//` before a user's name. A colon that a port follows belongs to a host. */
+const START_OF_CREDENTIALS = /\/\/[^/?]*(@|:(?!\d+[/?]))/;
+
+/** A shorter part of a token is more likely to be an ordinary word. */
+const MIN_MASKED_PART_LENGTH = 16;
+
+/** A shorter token is masked only as a whole word, because it is also a part of ordinary words. */
+const MIN_MASKED_INSIDE_WORD_LENGTH = 8;
+
+/** Gives the first code on an error's chain of causes, unless `reason` already has it. */
+export const hintAboutCode = nonThrowing((cause: unknown, reason: string) => {
+  const code = errorCodeOf(cause);
+  return code === undefined || reason.includes(quote(code)) ? '' : ` (code ${quote(code)})`;
+});
+
+/** Says how a verifier should refuse a token, unless what it threw is a failure of the network. */
+export const hintAboutVerifierError = nonThrowing((thrown: unknown) =>
+  NETWORK_CODE.test(errorCodeOf(thrown) ?? '')
+    ? ''
+    : '. For a bad token, return null or throw InvalidTokenError: see docs/own-tokens.md',
+);
+
+/** Gives the name and the message of an error and of each of its causes, a line each, with secrets masked. */
+export const describeCauses = nonThrowing((thrown: unknown, tokens: readonly string[]) =>
+  causeChainOf(thrown)
+    .map((error) => {
+      // Masking comes first, because a token that has been cut or escaped would not be found.
+      const text = maskSecrets(textOf(error), tokens);
+      return `\n  caused by ${escapeLine(text.slice(0, MAX_MESSAGE_LENGTH))}${text.length > MAX_MESSAGE_LENGTH ? '...' : ''}`;
+    })
+    .join(''),
+);
+
+function textOf(error: unknown): string {
+  if (typeof error === 'string') return error;
+  const { name, message, errors } = isObject(error) ? error : {};
+  if (typeof message !== 'string') return typeOf(error);
+  // When a host has several addresses, Node throws an AggregateError without a message of its own.
+  const [first] = (message === '' && Array.isArray(errors) ? errors : []) as unknown[];
+  const shown = isObject(first) ? String(first.message) : message;
+  return typeof name === 'string' ? `${name}: ${shown}` : shown;
+}
+
+/** Masks `tokens`, and the passwords and queries of URLs, in text for the debug log. */
+export const maskSecrets = nonThrowing((text: string, tokens: readonly string[]) =>
+  maskTokens(text, tokens).replace(/\S+/g, maskUrl),
+);
+
+function maskTokens(text: string, tokens: readonly string[]): string {
+  const spellings = tokens.flatMap((token) => [
+    token,
+    JSON.stringify(token).slice(1, -1),
+    encodeURIComponent(token),
+    new URLSearchParams({ '': token }).toString().slice('='.length),
+    ...token.split('.').filter((part) => part.length >= MIN_MASKED_PART_LENGTH),
+  ]);
+  return [...new Set(spellings)].reduce(maskSpelling, text).replace(JWT, MASK);
+}
+
+function maskSpelling(text: string, spelling: string): string {
+  if (spelling.length >= MIN_MASKED_INSIDE_WORD_LENGTH) return text.replaceAll(spelling, MASK);
+  const escaped = spelling.replace(/\W/g, '\\$&');
+  // The `t` of "can't" is no word.
+  return text.replace(new RegExp(`(?<!\\w|\\w')${escaped}(?!\\w)`, 'g'), MASK);
+}
+
+/** Masks the credentials and the query of a word that is or holds a URL. */
+function maskUrl(word: string): string {
+  const masked = maskCredentials(word);
+  const query = masked.search(/[?#]/);
+  const isQuery = query !== -1 && (masked.lastIndexOf('//', query) !== -1 || masked.includes('=', query));
+  return isQuery ? masked.slice(0, query + 1) + URL_MASK : masked;
+}
+
+function maskCredentials(word: string): string {
+  const slashes = word.search(START_OF_CREDENTIALS);
+  const at = word.lastIndexOf('@');
+  if (slashes === -1 || at < slashes) return word;
+  // A password may hold an unescaped `?`, and a query an `@`. The two cannot be told apart, so the rest goes too.
+  const rest = word.slice(slashes, at).includes('?') ? '' : word.slice(at);
+  return `${word.slice(0, slashes)}//${URL_MASK}${rest}`;
+}
