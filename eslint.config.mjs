@@ -2,21 +2,27 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-// The folders of lib/, from the top. Each imports only from those after it, and only the first knows Express.
+// The folders of lib/, from the top. Each imports only from those after it.
 const layers = [
   'http',
   'projects',
   'userinfo',
   'binding',
   'verifiers',
+  'keys',
+  'issuer',
   'advice',
-  'claims',
   'jose',
+  'claims',
+  'limits',
   'support',
 ];
-const forbid = (files, regex, message) => ({
+// Only http/ calls Express. The layers down to binding/ hand its request on to hooks, so they may import that type.
+const lastWithRequest = layers.indexOf('binding');
+
+const forbid = (files, ...patterns) => ({
   files: [files],
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+  rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
 });
 
 export default defineConfig(
@@ -47,11 +53,23 @@ export default defineConfig(
     files: ['lib/**/*.ts', 'examples/**/*.mts'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  layers.slice(1).map((layer, index) => {
-    const above = layers.slice(0, index + 1).join('|');
-    return forbid(`lib/${layer}/**`, `^express$|^\\.\\./(${above})/`, 'Imports point down the layers only.');
-  }),
-  forbid('lib/claims/**', '^(?!\\./)', 'claims/ imports nothing outside itself.'),
+  layers
+    .slice(1)
+    .map((layer, index) =>
+      forbid(
+        `lib/${layer}/**`,
+        {
+          regex: `^(\\.\\./)+(${layers.slice(0, index + 1).join('|')}|index|mapper|testing)(/|$)`,
+          message: 'Imports point down the layers only.',
+        },
+        {
+          regex: '^express$',
+          allowTypeImports: index < lastWithRequest,
+          message: 'Only http/ calls Express.',
+        },
+      ),
+    ),
+  forbid('lib/claims/**', { regex: '^(?!\\./)', message: 'claims/ imports nothing outside itself.' }),
   {
     files: ['{api,spec}/**/*.{mjs,cjs}'],
     languageOptions: {

@@ -1,24 +1,21 @@
 export type { ClientCertificate } from './binding/certificate';
 export type { ReplayStore } from './binding/replay-store';
 export { errorResponseSchema, userInfoResponseSchema } from './http/body-schemas';
-export { createProjectResolver, type ProjectResolver, type ProjectResolverOptions } from './http/resolver';
 export { createUserInfoRouter } from './http/router';
-export type {
-  DpopOptions,
-  FindUserContext,
-  ProjectOptions,
-  ProjectQuery,
-  RequestContext,
-  ResultEvent,
-  TokenContext,
-  UserInfoRouterOptions,
-} from './http/types';
+export type { DpopOptions, ResultEvent, UserInfoRouterOptions } from './http/types';
+export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './jose/response-signer';
 export * from './mapper';
 export type { ProjectKey } from './projects/project-key';
+export {
+  createProjectResolver,
+  type ProjectResolver,
+  type ProjectResolverOptions,
+} from './projects/resolver';
+export type { ProjectQuery } from './projects/select';
 export { InvalidTokenError, UnavailableError } from './support/errors';
-export { createIntrospectionVerifier } from './userinfo/introspection-verifier';
+export { createIntrospectionVerifier } from './verifiers/introspection/verifier';
+export type { FindUserContext, ProjectOptions, RequestContext, TokenContext } from './userinfo/hooks';
 export type { AccessToken, VerifiedToken } from './userinfo/payload';
-export { createJwtSigner, type JwtSigner, type JwtSignerOptions } from './jose/response-signer';
 export type {
   IntrospectionVerifierOptions,
   PrivateKeyIntrospectionOptions,

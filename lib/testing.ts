@@ -1,10 +1,9 @@
 import { createPublicKey, generateKeyPairSync, randomUUID } from 'crypto';
-import { warnAboutSigningOptions } from './advice/test-tokens';
-import { jwsSigner } from './jose/sign';
-import { option } from './support/option-rules';
-import { optionChecker } from './support/options';
-import { isObject } from './support/objects';
+import { warnAboutSigningOptions } from './advice/options';
 import { Warnings } from './advice/warnings';
+import { jwsSigner } from './jose/sign';
+import { isObject } from './support/objects';
+import { option, optionChecker } from './support/options';
 import { createJwtVerifier } from './verifiers/jwt/verifier';
 import type { TokenVerifier } from './verifiers/token-checks';
 

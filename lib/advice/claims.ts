@@ -1,10 +1,12 @@
+// Warnings about the value of one claim.
 import { types } from 'util';
+import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { type ClaimTable, hasEmptyFields } from '../claims/table';
-import { peek } from '../support/peek';
-import { isNullish } from '../support/objects';
-import type { Warnings } from './warnings';
-import { nonThrowing } from './non-throwing';
+import type { Fields } from '../claims/values';
+import { columnsOf, isNullish, isOneOf, peek } from '../support/objects';
+import { quote } from '../support/text';
+import { nonThrowing, type Warnings } from './warnings';
 
 /** Members of a model of Sequelize, Mongoose, Objection, Lucid, MikroORM, Bookshelf or TypeORM, or of a collection of them. */
 const MODEL_MEMBERS = [
@@ -71,3 +73,29 @@ function isSerialised(text: string): boolean {
     return false;
   }
 }
+
+/** An address row's ids and timestamps, which no one expects in the claim. */
+const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
+
+/** Warns about an address whose parts have other names than the standard ones. */
+export const warnAboutAddress = nonThrowing((warnings: Warnings, table: ClaimTable, address: Fields) => {
+  const isSettled = 'address' in (table.fields ?? {}) || hasEmptyFields(table);
+  if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
+  const others = Object.keys(columnsOf(address)).filter(
+    (name) => !isOneOf(ADDRESS_MEMBERS, name) && !METADATA_COLUMN.test(name),
+  );
+  if (others.length === 0) return;
+  // The keys of a JSON column can be a user's own text, so only those that look like a column are shown.
+  const shown = quote(others.filter((name) => /^[a-z]\w{0,30}$/i.test(name)));
+  warnings.emit(
+    'USERINFO_UNMAPPED_FIELD',
+    'address',
+    `An address has fields that were not sent: ${shown}. In fields, give address a function that returns ${ADDRESS_MEMBERS.join(', ')}.`,
+  );
+});
+
+/** Warns about a claim whose value could not be read. */
+export const warnAboutInvalidClaim = nonThrowing((warnings: Warnings, name: string, reason: string) => {
+  const fix = 'Mend the record, or convert the value with a function in fields.';
+  warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
+});

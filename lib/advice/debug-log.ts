@@ -1,11 +1,8 @@
 // Says what a hook threw. Only `describeCauses` shows a message, which can quote a user's data.
-import { causeChainOf, errorCodeOf } from '../support/causes';
-import { escapeLine, quote, typeOf } from '../support/text';
+import { causeChainOf, errorCodeOf } from '../support/errors';
 import { isObject } from '../support/objects';
-import { nonThrowing } from './non-throwing';
-
-/** The codes of the system, such as `ECONNREFUSED`, of `fetch`, and of TLS. */
-const NETWORK_CODE = /^(E(?!RR)[A-Z_]+|UND_ERR_\w+)$|CERT|TLS|SSL|^UNABLE_TO_/;
+import { escapeLine, quote, typeOf } from '../support/text';
+import { nonThrowing } from './warnings';
 
 const MAX_MESSAGE_LENGTH = 1000;
 
@@ -29,25 +26,18 @@ export const hintAboutCode = nonThrowing((cause: unknown, reason: string) => {
   return code === undefined || reason.includes(quote(code)) ? '' : ` (code ${quote(code)})`;
 });
 
-/** Says how a verifier should refuse a token, unless what it threw is a failure of the network. */
-export const hintAboutVerifierError = nonThrowing((thrown: unknown) =>
-  NETWORK_CODE.test(errorCodeOf(thrown) ?? '')
-    ? ''
-    : '. For a bad token, return null or throw InvalidTokenError: see docs/own-tokens.md',
-);
-
 /** Gives the name and the message of an error and of each of its causes, a line each, with secrets masked. */
 export const describeCauses = nonThrowing((thrown: unknown, tokens: readonly string[]) =>
   causeChainOf(thrown)
     .map((error) => {
       // Masking comes first, because a token that has been cut or escaped would not be found.
-      const text = maskSecrets(textOf(error), tokens);
+      const text = maskSecrets(describeError(error), tokens);
       return `\n  caused by ${escapeLine(text.slice(0, MAX_MESSAGE_LENGTH))}${text.length > MAX_MESSAGE_LENGTH ? '...' : ''}`;
     })
     .join(''),
 );
 
-function textOf(error: unknown): string {
+function describeError(error: unknown): string {
   if (typeof error === 'string') return error;
   const { name, message, errors } = isObject(error) ? error : {};
   if (typeof message !== 'string') return typeOf(error);

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { brandOf } from '../support/brands';
-import type { Warnings } from './warnings';
-import { nonThrowing } from './non-throwing';
+import { nonThrowing, type Warnings } from './warnings';
 
 /** A project that is edited gets a new verifier too, but not on this many requests in a row. */
 const REBUILDS_IN_A_ROW = 5;

@@ -1,20 +1,14 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
 import { types } from 'util';
-import { ADDRESS_MEMBERS } from '../claims/address';
 import { COMMON_FIELDS, sourceOf } from '../claims/fields';
 import { STANDARD_CLAIMS } from '../claims/rules';
 import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table';
-import { type Fields, isEmptyOrMethod } from '../claims/values';
-import { columnsOf } from '../support/columns';
-import { peek } from '../support/peek';
-import { hasPlainPrototype } from '../support/prototypes';
-import { quote } from '../support/text';
-import { foldName } from '../support/spelling';
-import { isOneOf } from '../support/objects';
-import type { Warnings } from './warnings';
+import { type Fields, isEmptyOrMethod, readText } from '../claims/values';
+import { columnsOf, hasPlainPrototype, peek } from '../support/objects';
+import { foldName } from '../support/text';
 import { warnAboutCustomClaim } from './claims';
-import { nonThrowing } from './non-throwing';
 import { type ServedRecord, warnAboutUnreadFields } from './unread-fields';
+import { nonThrowing, type Warnings } from './warnings';
 
 const SPREAD_MODEL_MESSAGE =
   "findUser's record is a spread of an ORM's model, which drops the columns. Return the model, or spread its toJSON().";
@@ -33,9 +27,6 @@ const WRAPPERS = [
   'Item',
   '_source',
 ];
-
-/** An address row's ids and timestamps, which no one expects in the claim. */
-const METADATA_COLUMN = /^(_|\$|id$|created|updated|deleted)|(_id|Id)$/;
 
 /** Folded names of a record's id. */
 const ID_NAMES = COMMON_FIELDS.sub.map(foldName);
@@ -101,25 +92,28 @@ function idFieldsOf({ fields = {} }: ClaimTable, columns: Fields): string[] {
   return Object.keys(columns).filter((name) => ownNames.includes(name) || ID_NAMES.includes(foldName(name)));
 }
 
-/** Warns about an address whose parts have other names than the standard ones. */
-export const warnAboutAddress = nonThrowing((warnings: Warnings, table: ClaimTable, address: Fields) => {
-  const isSettled = 'address' in (table.fields ?? {}) || hasEmptyFields(table);
-  if (isSettled || warnings.has('USERINFO_UNMAPPED_FIELD', 'address')) return;
-  const others = Object.keys(columnsOf(address)).filter(
-    (name) => !isOneOf(ADDRESS_MEMBERS, name) && !METADATA_COLUMN.test(name),
-  );
-  if (others.length === 0) return;
-  // The keys of a JSON column can be a user's own text, so only those that look like a column are shown.
-  const shown = quote(others.filter((name) => /^[a-z]\w{0,30}$/i.test(name)));
-  warnings.emit(
-    'USERINFO_UNMAPPED_FIELD',
-    'address',
-    `An address has fields that were not sent: ${shown}. In fields, give address a function that returns ${ADDRESS_MEMBERS.join(', ')}.`,
-  );
-});
+/** One user may have two subs, as when two accounts are linked. */
+const SUBS_IN_A_ROW = 3;
 
-/** Warns about a claim whose value could not be read. */
-export const warnAboutInvalidClaim = nonThrowing((warnings: Warnings, name: string, reason: string) => {
-  const fix = 'Mend the record, or convert the value with a function in fields.';
-  warnings.emit('USERINFO_INVALID_CLAIM', name, `The claim "${name}" was left out: ${reason}. ${fix}`);
-});
+/** For each project, the id of the latest record, and the subs that have got it since any other record was served. */
+const streaks = new WeakMap<object, { readonly id: string | undefined; readonly subs: string[] }>();
+
+/** Warns when a lookup seems to ignore `sub`, and so sends one user's data to everyone. `projectKey` is an object that is the same for all of a project's requests. */
+export const warnAboutSameRecord = nonThrowing(
+  (warnings: Warnings, projectKey: object, sub: string, user: Fields) => {
+    const columns = columnsOf(user);
+    const id = readText(peek(columns, 'id')) ?? readText(peek(columns, '_id'));
+    const streak = streaks.get(projectKey);
+    if (id === undefined || id !== streak?.id) {
+      streaks.set(projectKey, { id, subs: [sub] });
+      return;
+    }
+    if (streak.subs.length >= SUBS_IN_A_ROW || streak.subs.includes(sub)) return;
+    if (streak.subs.push(sub) < SUBS_IN_A_ROW) return;
+    warnings.emit(
+      'USERINFO_SAME_RECORD',
+      'findUser',
+      "findUser returned a record with the same id for three different subs in a row, so one user's data may be going to everyone. Check that its query filters by sub: some ORMs drop a filter whose value is undefined.",
+    );
+  },
+);

@@ -1,9 +1,9 @@
+// Warnings about what a verifier returned, and hints for the reason of a refused token. A hint is '' when it has nothing to add.
 import { isEmpty, readText } from '../claims/values';
-import { GETTER, peek } from '../support/peek';
+import { errorCodeOf } from '../support/errors';
+import { GETTER, isNullish, peek } from '../support/objects';
 import { quote, typeOf } from '../support/text';
-import { isNullish } from '../support/objects';
-import type { Warnings } from './warnings';
-import { nonThrowing } from './non-throwing';
+import { nonThrowing, type Warnings } from './warnings';
 
 const MAX_MEMBERS_SHOWN = 20;
 
@@ -65,3 +65,78 @@ export const hintAboutMissingScope = nonThrowing((granted: readonly string[], mi
     ? ' (it is there in another letter case)'
     : '';
 });
+
+const LIFETIME_FIX = 'Check it in verifyToken, and then convert it to a Date or leave it out.';
+
+/** Warns about an expiry or a revocation in a form that the router cannot read. */
+export const warnAboutUnreadableLifetime = nonThrowing((warnings: Warnings, member: string) => {
+  const message = `The router cannot read "${member}" in verifyToken's result, so it did not check it. ${LIFETIME_FIX}`;
+  warnings.emit('USERINFO_UNCHECKED_LIFETIME', member, message);
+});
+
+/** Warns about an `nbf` that is not a number. */
+export const warnAboutUnreadableNotBefore = nonThrowing((warnings: Warnings) => {
+  const message = `"nbf" in verifyToken's result is not a number, so the router did not check it. Check it in verifyToken, and then convert it to seconds since 1970 or leave it out.`;
+  warnings.emit('USERINFO_UNCHECKED_LIFETIME', 'nbf', message);
+});
+
+/** Warns about an expiry without a time zone that is past in some zones and not in others. */
+export const warnAboutZonelessExpiry = nonThrowing((warnings: Warnings, member: string) => {
+  const message = `"${member}" in verifyToken's result has no time zone, so the router served a token that may have expired. ${LIFETIME_FIX}`;
+  warnings.emit('USERINFO_UNCHECKED_LIFETIME', member, message);
+});
+
+/** East of UTC, a driver that reads a UTC column as local time makes a live token look expired by up to the offset. */
+export const hintAboutLocalTime = nonThrowing((expiry: Date | undefined, secondsLate: number) =>
+  expiry && secondsLate < -60 * expiry.getTimezoneOffset()
+    ? '; if it comes from a column without a time zone, the driver may have read it as local time'
+    : '',
+);
+
+/** An `exp` in milliseconds is often a mistake, as when jsonwebtoken adds `expiresIn` in seconds to `iat: Date.now()`. */
+export const hintAboutMilliseconds = nonThrowing((member: string, stated: number, seconds: number) =>
+  member === 'exp' && stated !== seconds
+    ? '; exp was read as milliseconds, so check that the issuer writes iat and exp in seconds'
+    : '',
+);
+
+const MAX_KEYS_SHOWN = 3;
+
+/** Says why some keys of a key set were not used. */
+export const hintAboutSkippedKeys = nonThrowing(
+  (skipped: readonly { kid: string | undefined; problem: string }[]) => {
+    const problems = skipped
+      .slice(0, MAX_KEYS_SHOWN)
+      .map(({ kid, problem }) => `${kid === undefined ? 'a key' : `key ${quote(kid)}`} ${problem}`);
+    return problems.length > 0 ? ` (${problems.join('; ')})` : '';
+  },
+);
+
+/** Says so when a token has no issuer, or one that differs from an expected one by a trailing slash only. */
+export const hintAboutIssuer = nonThrowing((iss: unknown, expected: readonly (string | undefined)[]) => {
+  if (iss === undefined) return '; if your app signs its tokens without iss, set issuer: false';
+  const isNearMiss =
+    typeof iss === 'string' && (expected.includes(`${iss}/`) || expected.includes(iss.replace(/\/$/, '')));
+  return isNearMiss ? ' (they differ by a trailing slash)' : '';
+});
+
+/** What a client sends when its variable was empty or was not filled in: `null`, `{{token}}`, `$TOKEN` or `YOUR_TOKEN`. */
+const PLACEHOLDER =
+  /^["']?(null|undefined|none|nil|false|true|nan|bearer)?["']?$|^["']?[{<[($%]|^[a-z_-]*token[a-z_-]*$/i;
+
+/** Says what a token that is no JWT may be. */
+export const hintAboutNonJwt = nonThrowing((token: string) =>
+  PLACEHOLDER.test(token.slice(0, 100))
+    ? '; it looks like a placeholder, so the client may have had no token to send'
+    : '; an opaque token needs createIntrospectionVerifier',
+);
+
+/** The codes of the system, such as `ECONNREFUSED`, of `fetch`, and of TLS. */
+const NETWORK_CODE = /^(E(?!RR)[A-Z_]+|UND_ERR_\w+)$|CERT|TLS|SSL|^UNABLE_TO_/;
+
+/** Says how a verifier should refuse a token, unless what it threw is a failure of the network. */
+export const hintAboutVerifierError = nonThrowing((thrown: unknown) =>
+  NETWORK_CODE.test(errorCodeOf(thrown) ?? '')
+    ? ''
+    : '. For a bad token, return null or throw InvalidTokenError: see docs/own-tokens.md',
+);

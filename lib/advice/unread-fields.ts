@@ -5,11 +5,9 @@ import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
 import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isEmptyAsScalar } from '../claims/values';
-import { columnsOf } from '../support/columns';
-import { GETTER, peek } from '../support/peek';
-import { differByTypo, foldName } from '../support/spelling';
-import type { Warnings } from './warnings';
-import { nonThrowing } from './non-throwing';
+import { columnsOf, GETTER, peek } from '../support/objects';
+import { differByTypo, foldName } from '../support/text';
+import { nonThrowing, type Warnings } from './warnings';
 
 /** One request's record, and what was sent from it. */
 export interface ServedRecord {
@@ -34,7 +32,7 @@ const ADDRESS_CLAIMS = Object.entries({ email: /mail/, phone_number: /phone|mobi
 const COLUMN_NAME = /^[\w .-]{1,64}$/;
 
 /** For each claim, the common names that are not read without `fields`. */
-const COMMON_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
+const OTHER_NAMES: ReadonlyMap<string, readonly string[]> = new Map(
   Object.entries({ ...COMMON_FIELDS, profile_picture: COMMON_FIELDS.picture }).map(([claim, names]) => [
     claim,
     names.filter((name) => name !== 'sub' && !STANDARD_CLAIMS.has(name)),
@@ -69,7 +67,7 @@ function checksFor(field: string, table: ClaimTable): FieldCheck[] {
   if (knownFieldsOf(table).has(field)) return [];
   if (hasEmptyFields(table)) return inactiveUserChecks(field);
   // `warnAboutCommonNames` has a better fix for these.
-  const isCommonName = !table.fields && [...COMMON_NAMES.values()].some((names) => names.includes(field));
+  const isCommonName = !table.fields && [...OTHER_NAMES.values()].some((names) => names.includes(field));
   return [
     ...inactiveUserChecks(field),
     ...flagChecks(field),
@@ -100,7 +98,7 @@ function flagChecks(field: string): FieldCheck[] {
     isBare ? claim === 'email' : subject.test(name) && SAYS_VERIFIED.test(name),
   ).map(([claim]) => {
     const flag = `${claim}_verified`;
-    const fix = COMMON_NAMES.get(flag)?.includes(field)
+    const fix = OTHER_NAMES.get(flag)?.includes(field)
       ? `Set fields: COMMON_FIELDS, or add ${flag}: '${field}' to fields.`
       : `If that is its flag, add ${flag}: '${field}' to fields.`;
     const message = `The claim "${claim}" was sent without "${flag}", though the record has "${field}". A client may take the address for verified. ${fix}`;
@@ -141,7 +139,7 @@ function warnAboutCommonNames(warnings: Warnings, served: ServedRecord): void {
   const { user, rules } = served;
   for (const { name: claim } of rules) {
     if (!lacksValue(served, claim) || warnings.has('USERINFO_UNMAPPED_FIELD', claim)) continue;
-    const field = COMMON_NAMES.get(claim)?.find((name) => {
+    const field = OTHER_NAMES.get(claim)?.find((name) => {
       const value = peek(user, name);
       // A record that has both names has usually been mapped by hand.
       return value === GETTER

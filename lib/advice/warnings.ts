@@ -27,3 +27,17 @@ export class Warnings {
     process.emitWarning(message, { type: 'UserInfoWarning', code });
   }
 }
+
+/** Wraps every warning and hint, so that a warning or a hint cannot change a response by throwing. It then returns `''`. */
+export function nonThrowing<Args extends unknown[]>(
+  advise: (...args: Args) => unknown,
+): (...args: Args) => string {
+  return (...args) => {
+    try {
+      const hint = advise(...args);
+      return typeof hint === 'string' ? hint : '';
+    } catch {
+      return '';
+    }
+  };
+}

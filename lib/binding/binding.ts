@@ -1,16 +1,17 @@
-import { InvalidTokenError, UnavailableError } from '../support/errors';
-import { badReturn, failureKindOf } from '../support/failure';
+import type { Request } from 'express';
 import type { RequestState } from '../limits/request-state';
+import { badReturn, failureKindOf, InvalidTokenError, UnavailableError } from '../support/errors';
 import { isObject, type JsonObject, type MaybePromise } from '../support/objects';
 import { checkCertificate } from './certificate';
 import {
+  badNonce,
+  badProof,
   checkProof,
   type DpopRequest,
   INSTANCE_SKEW_SECONDS,
   type Proof,
   type ProofRules,
 } from './dpop-proof';
-import { badNonce, badProof } from './refusals';
 import type { UserReplayStore } from './replay-store';
 
 /** A token and its authorization scheme. A token in a form or a query counts as `Bearer`. */
@@ -20,16 +21,16 @@ export interface Credentials {
 }
 
 /** An endpoint's DPoP settings. */
-export interface Dpop<Req> extends ProofRules {
+export interface Dpop extends ProofRules {
   readonly required: boolean;
   readonly replayStore: UserReplayStore;
-  readonly readRequest: (req: Req, state: RequestState) => Promise<DpopRequest>;
+  readonly readRequest: (req: Request, state: RequestState) => Promise<DpopRequest>;
 }
 
 /** The kinds of sender-constrained token that an endpoint accepts. */
-export interface Binding<Req> {
-  readonly dpop: Dpop<Req> | undefined;
-  readonly getClientCertificate: ((req: Req) => MaybePromise<unknown>) | undefined;
+export interface Binding {
+  readonly dpop: Dpop | undefined;
+  readonly getClientCertificate: ((req: Request) => MaybePromise<unknown>) | undefined;
 }
 
 /** Marks a user's DPoP proof as used, or rejects if it already is. */
@@ -39,11 +40,11 @@ export type MarkProofUsed = (user: string) => Promise<void>;
 const CNF_MEMBERS = ['jkt', 'x5t#S256', 'kc-jkt-type'];
 
 /** Refuses a token unless its sender proves every binding in its `cnf` (RFC 7800). */
-export async function checkBinding<Req>(
-  { dpop, getClientCertificate }: Binding<Req>,
+export async function checkBinding(
+  { dpop, getClientCertificate }: Binding,
   { scheme, token }: Credentials,
   payload: JsonObject,
-  req: Req,
+  req: Request,
   state: RequestState,
 ): Promise<MarkProofUsed | undefined> {
   const cnf = payload.cnf ?? undefined;
@@ -86,10 +87,10 @@ function isLabelledDpop({ typ, token_type }: JsonObject): boolean {
   return [typ, token_type].some((label) => typeof label === 'string' && label.toLowerCase() === 'dpop');
 }
 
-async function markUsed<Req>(
+async function markUsed(
   { replayKey, staleAt }: Proof,
   user: string,
-  { replayStore, nonceSecret }: Dpop<Req>,
+  { replayStore, nonceSecret }: Dpop,
   state: RequestState,
 ): Promise<void> {
   state.enter('dpop.replayStore');

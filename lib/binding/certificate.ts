@@ -1,10 +1,9 @@
 import { X509Certificate } from 'crypto';
 import { types } from 'util';
-import { tryImport } from '../jose/algorithms';
-import { sha256 } from '../support/digest';
-import { InvalidTokenError } from '../support/errors';
-import { badReturn } from '../support/failure';
+import { tryImport } from '../jose/key-formats';
+import { badReturn, InvalidTokenError } from '../support/errors';
 import { isNullish } from '../support/objects';
+import { sha256 } from '../support/text';
 
 /** A client's certificate, as PEM, DER or an `X509Certificate`, or nothing when it presented none. */
 export type ClientCertificate = string | Uint8Array | X509Certificate | null | undefined;

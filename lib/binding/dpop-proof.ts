@@ -1,13 +1,12 @@
-import type { KeyObject } from 'node:crypto';
-import { type Jws, parseJws } from '../jose/jws';
-import type { AsymmetricAlgorithm } from '../jose/algorithms';
-import { sha256 } from '../support/digest';
-import { InvalidTokenError } from '../support/errors';
+import { createHmac, type KeyObject, timingSafeEqual } from 'crypto';
+import { LRUCache } from 'lru-cache';
+import { algorithmsOf, type AsymmetricAlgorithm, isNameOf } from '../jose/algorithms';
+import { hasValidSignature, type Jws, parseJws } from '../jose/jws';
+import { importPublicJwk, PUBLIC_MEMBERS, secretMemberOf } from '../jose/key-formats';
+import { Failure, InvalidTokenError } from '../support/errors';
+import { isObject, type JsonObject } from '../support/objects';
 import { loadAjv, loadJsonwebtoken, once } from '../support/packages';
-import { quote } from '../support/text';
-import { readNonce } from './nonces';
-import { checkSigner } from './proof-key';
-import { badNonce, badProof } from './refusals';
+import { quote, sha256 } from '../support/text';
 
 /** What a proof is checked against. */
 export interface DpopRequest {
@@ -39,12 +38,20 @@ export const INSTANCE_SKEW_SECONDS = 10;
 
 const MAX_PROOF_LENGTH = 8 * 1024;
 
-const TEXT = { type: 'string', minLength: 1 };
-const TIME = { type: 'number' };
+const NON_EMPTY_TEXT = { type: 'string', minLength: 1 };
+const SECONDS = { type: 'number' };
 
 const PROOF_CLAIMS_SCHEMA = {
   type: 'object',
-  properties: { jti: TEXT, htm: TEXT, htu: TEXT, ath: TEXT, iat: TIME, exp: TIME, nbf: TIME },
+  properties: {
+    jti: NON_EMPTY_TEXT,
+    htm: NON_EMPTY_TEXT,
+    htu: NON_EMPTY_TEXT,
+    ath: NON_EMPTY_TEXT,
+    iat: SECONDS,
+    exp: SECONDS,
+    nbf: SECONDS,
+  },
   required: ['jti', 'htm', 'htu', 'ath', 'iat'],
 };
 
@@ -84,8 +91,8 @@ export function checkProof(
 
   if (payload.htm !== method) throw badProof(`htm is ${quote(payload.htm)}, expected ${method}`);
   const [htu, expected] = [
-    URL.canParse(payload.htu) ? normalise(new URL(payload.htu)) : undefined,
-    normalise(url),
+    URL.canParse(payload.htu) ? normaliseUrl(new URL(payload.htu)) : undefined,
+    normaliseUrl(url),
   ];
   if (htu !== expected)
     throw badProof(`htu is ${htu ? quote(htu) : 'not a URL'}, expected ${quote(expected)}`);
@@ -127,10 +134,83 @@ function parseProof(compact: string): Jws {
 }
 
 /** Drops the query and fragment, and normalises the rest (RFC 3986 6.2.2 and 6.2.3). */
-function normalise({ protocol, host, pathname }: URL): string {
+function normaliseUrl({ protocol, host, pathname }: URL): string {
   const path = pathname.replace(/%[\da-f]{2}/gi, (escape) => {
     const char = String.fromCharCode(parseInt(escape.slice(1), 16));
     return /[\w.~-]/.test(char) ? char : escape.toUpperCase();
   });
   return `${protocol}//${host}${path}`;
+}
+
+const MAX_IMPORTED_KEYS = 5000;
+
+/** Importing a key costs as much as checking a signature. A thumbprint covers the whole key, so it is a safe cache key. */
+const importedKeys = new LRUCache<string, KeyObject>({
+  maxSize: MAX_IMPORTED_KEYS,
+  sizeCalculation: () => 1,
+});
+
+/** Refuses a proof unless the key `jkt` has signed it, with one of `algorithms`. */
+function checkSigner(
+  compact: string,
+  { typ, alg, jwk }: JsonObject,
+  jkt: string,
+  algorithms: readonly AsymmetricAlgorithm[],
+): void {
+  if (typeof typ !== 'string' || !/^(application\/)?dpop\+jwt$/i.test(typ)) {
+    throw badProof(`typ is ${quote(typ)}, expected dpop+jwt`);
+  }
+  const algorithm = algorithms.find((allowed) => isNameOf(allowed, alg));
+  if (!algorithm) throw badProof(`alg is ${quote(alg)}, expected ${algorithms.join(', ')}`);
+  const key = boundKey(jwk, jkt);
+  if (!algorithmsOf(key).includes(algorithm)) throw badProof(`jwk is weak or does not fit ${algorithm}`);
+  if (!hasValidSignature(compact, algorithm, key)) throw badProof('the signature is not valid');
+}
+
+function boundKey(jwk: unknown, jkt: string): KeyObject {
+  if (!isPublicJwk(jwk)) throw badProof('jwk is not a public key');
+  // The thumbprint is compared first, so that a wrong key costs no import and no verification.
+  if (sha256(JSON.stringify(jwk, PUBLIC_MEMBERS.get(jwk.kty))) !== jkt)
+    throw badProof('the token is bound to another key');
+  const cached = importedKeys.get(jkt);
+  if (cached) return cached;
+  const key = importPublicJwk(jwk);
+  if (!key) throw badProof('jwk is not a public key');
+  importedKeys.set(jkt, key);
+  return key;
+}
+
+function isPublicJwk(jwk: unknown): jwk is JsonObject {
+  if (!isObject(jwk) || secretMemberOf(jwk)) return false;
+  return PUBLIC_MEMBERS.get(jwk.kty)?.every((name) => typeof jwk[name] === 'string') ?? false;
+}
+
+/** A server nonce (RFC 9449 9) is its time of issue and a MAC of that, so none is stored. */
+const NONCE = /^(\d{1,15})\.[\w-]{43}$/;
+
+/** Makes the nonce for a time in milliseconds. */
+export function makeNonce(secret: KeyObject, time = Date.now()): string {
+  // The label keeps a nonce from being a valid MAC anywhere else that the secret is used.
+  return `${time}.${createHmac('sha256', secret).update(`DPoP-Nonce ${time}`).digest('base64url')}`;
+}
+
+/** When a nonce was given out, in seconds. It refuses one that was not made with this secret. */
+function readNonce(secret: KeyObject, nonce: unknown): number {
+  if (nonce === undefined) throw badNonce('has no nonce');
+  const [given = '', time = '0'] = (typeof nonce === 'string' ? NONCE.exec(nonce) : null) ?? [];
+  const expected = makeNonce(secret, Number(time));
+  if (given.length !== expected.length || !timingSafeEqual(Buffer.from(given), Buffer.from(expected))) {
+    throw badNonce('the nonce was not made with this nonceSecret');
+  }
+  return Number(time) / 1000;
+}
+
+/** The refusal of a DPoP proof. */
+export function badProof(problem: string): Failure {
+  return new Failure('invalid_dpop_proof', `DPoP proof: ${problem}`);
+}
+
+/** The refusal of a DPoP proof that would pass with a new nonce. */
+export function badNonce(problem: string): Failure {
+  return new Failure('use_dpop_nonce', `DPoP proof: ${problem}`);
 }

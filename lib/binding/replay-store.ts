@@ -1,7 +1,7 @@
 import { distanceFromNow } from '../limits/clock';
-import { sha256 } from '../support/digest';
 import { UnavailableError } from '../support/errors';
 import type { MaybePromise } from '../support/objects';
+import { sha256 } from '../support/text';
 
 /** Remembers the DPoP proofs that have been used. Instances of one endpoint must share it. */
 export interface ReplayStore {

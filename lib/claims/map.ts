@@ -3,7 +3,7 @@ import type { ClaimRule, Observer, OnInvalidClaim } from './rules';
 import { type ScopeTable, splitScopes } from './scopes';
 import { compileTable, selectRules } from './table';
 import type { Claims } from './types';
-import { type Fields, isTextList, unwrapSingleItem, readText } from './values';
+import { type Fields, isTextList, readText, unwrapSingleItem } from './values';
 
 /** Options of {@link mapScopesToClaims}. */
 export interface MapperOptions {

@@ -10,9 +10,9 @@ import {
   isEmpty,
   isEmptyAsScalar,
   isEmptyOrMethod,
-  unwrapSingleItem,
   readLocale,
   readTrimmed,
+  unwrapSingleItem,
 } from './values';
 
 /** Called for a claim that was left out because it could not be read. It never gets the value. */

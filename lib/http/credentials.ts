@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import type { Credentials } from '../binding/binding';
-import { Failure } from '../support/failure';
+import { Failure } from '../support/errors';
 import { checkTokenSize } from '../verifiers/token-checks';
 import { tokensIn } from './form';
 

@@ -2,15 +2,14 @@ import type { KeyObject } from 'node:crypto';
 import type { Request } from 'express';
 import { warnAboutOption, warnAboutTolerance } from '../advice/options';
 import type { Dpop } from '../binding/binding';
-import { prepareProofs } from '../binding/dpop-proof';
-import { badProof } from '../binding/refusals';
+import { badProof, prepareProofs } from '../binding/dpop-proof';
 import { createMemoryReplayStore } from '../binding/replay-store';
-import { ASYMMETRIC_ALGORITHMS, readSecret, SECRET } from '../jose/algorithms';
-import { badReturn } from '../support/failure';
-import { checkedLater, isAmount, listOf, option } from '../support/option-rules';
-import { optionChecker, optionError } from '../support/options';
-import { quote } from '../support/text';
+import { ASYMMETRIC_ALGORITHMS } from '../jose/algorithms';
+import { readSecret, SECRET } from '../jose/key-formats';
+import { badReturn } from '../support/errors';
 import { isObject } from '../support/objects';
+import { checkedLater, isAmount, listOf, option, optionChecker, optionError } from '../support/options';
+import { quote } from '../support/text';
 import type { DpopOptions } from './types';
 
 /** A scheme, a host and a port, and nothing that could add a path, a query or credentials. */
@@ -32,7 +31,7 @@ const checkOptions = optionChecker<DpopOptions>(FACTORY_NAME, {
 });
 
 /** Checks the `dpop` option, and tells the binding layer how to read an Express request. */
-export function compileDpop(input: true | DpopOptions): Dpop<Request> {
+export function compileDpop(input: true | DpopOptions): Dpop {
   const given = input === true ? {} : input;
   const options = checkOptions(given);
   const { publicUrl, replayStore } = options;

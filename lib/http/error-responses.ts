@@ -1,4 +1,6 @@
-import type { FailureKind } from '../support/failure';
+import { hintAboutCode } from '../advice/debug-log';
+import { describeThrown, type FailureKind, failureKindOf } from '../support/errors';
+import { isObject } from '../support/objects';
 
 /** The `error` of an error body. */
 export type ErrorCode = Exclude<FailureKind, 'body_too_large'>;
@@ -84,3 +86,35 @@ export const ERROR_RESPONSES: Readonly<Record<FailureKind, ErrorResponse>> = {
     headers: { 'Retry-After': '5' },
   },
 };
+
+/** What a thrown value means to the client and to the operator. */
+export interface Diagnosis {
+  readonly answer: ErrorResponse;
+  readonly reason: string;
+  readonly cause: unknown;
+}
+
+/** Our own errors say how they are answered, and anything else is a 500. `step` only names the hook in the reason. */
+export function diagnose(thrown: unknown, step: string): Diagnosis {
+  const { answer, reason, cause } = classify(thrown, step);
+  return { answer, reason: reason + hintAboutCode(cause, reason), cause };
+}
+
+function classify(thrown: unknown, step: string): Diagnosis {
+  const kind = failureKindOf(thrown);
+  // A newer copy of the package may know a kind that this one does not.
+  if (!kind || !(kind in ERROR_RESPONSES) || !isObject(thrown)) {
+    return {
+      answer: ERROR_RESPONSES.server_error,
+      reason: `${step} threw ${describeThrown(thrown)}`,
+      cause: thrown,
+    };
+  }
+  const { name, message, cause } = thrown;
+  // A factory's `TypeError` is its own cause, because its stack shows where the wrong option was passed.
+  return {
+    answer: ERROR_RESPONSES[kind],
+    reason: String(message),
+    cause: name === 'TypeError' ? thrown : cause,
+  };
+}

@@ -1,7 +1,7 @@
 import { finished } from 'stream';
 import { types } from 'util';
 import type { Request } from 'express';
-import { Failure } from '../support/failure';
+import { Failure } from '../support/errors';
 import { isObject } from '../support/objects';
 
 const MAX_FORM_BYTES = 64 * 1024;

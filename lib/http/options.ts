@@ -1,23 +1,21 @@
-import type { Request } from 'express';
-import type { Binding } from '../binding/binding';
-import { type SelectProject, manyProjects, oneProject } from '../projects/select';
-import { isListOf, matching, option } from '../support/option-rules';
-import { optionChecker, optionError, toList } from '../support/options';
-import { isObject } from '../support/objects';
 import { Warnings } from '../advice/warnings';
+import type { Binding } from '../binding/binding';
+import { manyProjects, oneProject, type ResolveProject, type SelectProject } from '../projects/select';
+import { isObject } from '../support/objects';
+import { isListOf, matching, option, optionChecker, optionError, toList } from '../support/options';
+import type { ProjectOptions } from '../userinfo/hooks';
 import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
-import { type Challenger, createChallenger } from './challenge';
 import { type Cors, createCors } from './cors';
 import { compileDpop } from './dpop';
-import type { EndpointOptions, ProjectOptions, ResolveProject } from './types';
+import type { EndpointOptions } from './types';
 
 /** The router's options, validated and compiled. */
 export interface Endpoint extends Pick<EndpointOptions, 'requestId' | 'onResult'> {
   readonly paths: readonly string[];
   readonly servesProjectPaths: boolean;
-  readonly selectProject: SelectProject<Request>;
-  readonly binding: Binding<Request>;
-  readonly challenge: Challenger;
+  readonly selectProject: SelectProject;
+  readonly binding: Binding;
+  readonly realm: string;
   readonly cors: Cors | undefined;
   readonly envelope: boolean;
   readonly allowQueryToken: boolean;
@@ -57,7 +55,7 @@ const checkOptions = optionChecker<AllOptions>(FACTORY_NAME, {
   getClientCertificate: option.hook,
 });
 
-const compileProject = projectCompiler<Request>(FACTORY_NAME);
+const compileProject = projectCompiler(FACTORY_NAME);
 
 /** Checks the router's options once, and prepares everything that does not depend on a request. */
 export function compileEndpoint(input: unknown): Endpoint {
@@ -80,7 +78,7 @@ export function compileEndpoint(input: unknown): Endpoint {
     servesProjectPaths,
     selectProject: projectSelector(options, warnings),
     binding: { dpop, getClientCertificate: options.getClientCertificate },
-    challenge: createChallenger(realm, dpop),
+    realm,
     cors: cors ? createCors(cors, !!dpop?.nonceSecret) : undefined,
     envelope: options.envelope ?? true,
     allowQueryToken: options.allowQueryToken ?? false,
@@ -91,7 +89,7 @@ export function compileEndpoint(input: unknown): Endpoint {
   };
 }
 
-function projectSelector(options: AllOptions, warnings: Warnings): SelectProject<Request> {
+function projectSelector(options: AllOptions, warnings: Warnings): SelectProject {
   const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.

@@ -1,11 +1,11 @@
 import { debuglog } from 'util';
+import { warnAboutInvalidClaim } from '../advice/claims';
 import { describeCauses, hintAboutCode, maskSecrets } from '../advice/debug-log';
-import { warnAboutInvalidClaim } from '../advice/records';
 import { monotonicNow } from '../limits/clock';
-import { escapeLine, quote } from '../support/text';
 import type { RequestState } from '../limits/request-state';
 import { isObject } from '../support/objects';
-import type { Diagnosis } from './diagnose';
+import { escapeLine, quote } from '../support/text';
+import type { Diagnosis } from './error-responses';
 import type { Endpoint } from './options';
 import type { ResultEvent } from './types';
 

@@ -1,12 +1,14 @@
+import { randomUUID } from 'crypto';
 import type { Request, Response } from 'express';
 import type { Credentials } from '../binding/binding';
-import { makeNonce } from '../binding/nonces';
+import { makeNonce } from '../binding/dpop-proof';
 import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
-import type { JsonObject } from '../support/objects';
-import { InsufficientScope } from '../userinfo/required-scopes';
-import { ALLOWED_METHODS, type ErrorResponse } from './error-responses';
+import { badReturn } from '../support/errors';
+import { isNullish, type JsonObject } from '../support/objects';
+import { InsufficientScope } from '../userinfo/payload';
 import { schemeOf } from './credentials';
+import { ALLOWED_METHODS, type ErrorResponse } from './error-responses';
 import type { Endpoint } from './options';
 
 interface Content {
@@ -53,11 +55,7 @@ export function errorResponse(
   const content = jsonContent(endpoint, { error, error_description: description }, status, requestId);
   if (!answer.challenge) return { status, headers: answer.headers, content };
 
-  const challenge = endpoint.challenge(
-    { ...answer, description },
-    schemeOf(req, !!endpoint.binding.dpop),
-    scopes,
-  );
+  const challenge = challengeFor(endpoint, req, { ...answer, description }, scopes);
   const nonce = error === 'use_dpop_nonce' ? nonceHeader(endpoint) : undefined;
   return { status, headers: { 'WWW-Authenticate': challenge, ...nonce }, content };
 }
@@ -96,4 +94,40 @@ export function send(
     res.setHeader('X-Request-Id', content.requestId);
   }
   res.end(req.method === 'HEAD' ? undefined : content?.body);
+}
+
+/** The `WWW-Authenticate` of an answer, given the scopes that the caller needs (RFC 6750 3, RFC 9449 7.1 and 7.2). */
+function challengeFor(
+  { realm, binding: { dpop } }: Endpoint,
+  req: Request,
+  { challenge, error, description }: ErrorResponse,
+  scopes: readonly string[] | undefined,
+): string {
+  const realmParameter = `realm="${realm.replace(/["\\]/g, '\\$&')}"`;
+  let details = challenge === 'coded' ? `, error="${error}", error_description="${description}"` : '';
+  if (scopes) details += `, scope="${scopes.join(' ')}"`;
+  const bearer = `Bearer ${realmParameter}`;
+  if (!dpop) return bearer + details;
+  const proof = `DPoP ${realmParameter}, algs="${dpop.algorithms.join(' ')}"`;
+  if (dpop.required) return proof + details;
+  // The error goes with the scheme that was used, and that comes first, for clients that read only one.
+  return schemeOf(req, true) === 'DPoP' ? `${proof}${details}, ${bearer}` : `${bearer}${details}, ${proof}`;
+}
+
+const HEADER_SAFE = /^[!-~]([ -~]{0,254}[!-~])?$/;
+
+/** A new id in Stytch's form. */
+export function newRequestId(projectId: string | undefined): string {
+  return `request-id-${projectId?.startsWith('project-test-') ? 'test' : 'live'}-${randomUUID()}`;
+}
+
+/** Reads what the `requestId` hook returned. It often comes from a header, so a missing or unsafe value is not an error. */
+export function readRequestId(value: unknown): string | undefined {
+  if (isNullish(value)) return undefined;
+  if (typeof value === 'string' || typeof value === 'number') {
+    return HEADER_SAFE.test(String(value)) ? String(value) : undefined;
+  }
+  // An async hook's rejection would otherwise end the process.
+  Promise.resolve(value).catch(() => undefined);
+  throw badReturn('requestId', value, 'text, synchronously');
 }

@@ -1,16 +1,23 @@
 import type { Request, Response, Router } from 'express';
 import { monotonicNow } from '../limits/clock';
 import { OverloadError } from '../limits/concurrency-limiter';
-import { Failure } from '../support/failure';
 import { RequestState } from '../limits/request-state';
+import { Failure } from '../support/errors';
 import { getUserInfo } from '../userinfo/flow';
 import { findAllTokens, readCredentials } from './credentials';
-import { diagnose, type Diagnosis } from './diagnose';
+import { diagnose, type Diagnosis } from './error-responses';
 import { Disconnected, isFormPost, readFormTokens } from './form';
 import { compileEndpoint, type Endpoint } from './options';
 import { report, reportLateError } from './report';
-import { newRequestId, readRequestId } from './request-id';
-import { claimsResponse, errorResponse, PREFLIGHT, type PreparedResponse, send } from './respond';
+import {
+  claimsResponse,
+  errorResponse,
+  newRequestId,
+  PREFLIGHT,
+  type PreparedResponse,
+  readRequestId,
+  send,
+} from './respond';
 import { createRoutes, projectIdOf } from './routes';
 import type { UserInfoRouterOptions } from './types';
 

@@ -3,28 +3,10 @@ import type { Request } from 'express';
 import type { ClientCertificate } from '../binding/certificate';
 import type { ReplayStore } from '../binding/replay-store';
 import type { AsymmetricAlgorithm } from '../jose/algorithms';
-import type { ProjectKey } from '../projects/project-key';
+import type { ResolveProject } from '../projects/select';
 import type { MaybePromise } from '../support/objects';
-import type { AcceptedContext, Context, LookupContext, ProjectHooks } from '../userinfo/hooks';
+import type { ProjectOptions } from '../userinfo/hooks';
 import type { ErrorCode } from './error-responses';
-
-/** The options of one project. */
-export type ProjectOptions = ProjectHooks<Request>;
-
-/** The context of `verifyToken`: `{ req, requestId, projectId, signal }`. */
-export type RequestContext = Context<Request>;
-
-/** The context of the hooks that run once the token is accepted. It adds `token`. */
-export type TokenContext = AcceptedContext<Request>;
-
-/** The context of `findUser`. It adds `claims`. */
-export type FindUserContext = LookupContext<Request>;
-
-/** The argument of `resolveProject`. */
-export interface ProjectQuery extends ProjectKey {
-  /** The request that is being answered. */
-  readonly req: Request;
-}
 
 /**
  * What `onResult` is told about an answered request. With `dpop.nonceSecret`, write `ResultEvent<'use_dpop_nonce'>`.
@@ -94,9 +76,6 @@ export interface EndpointOptions {
   /** Returns the client's TLS certificate, for certificate-bound tokens (RFC 8705). Default: off. */
   getClientCertificate?: ((req: Request) => MaybePromise<ClientCertificate>) | undefined;
 }
-
-/** Finds one of many projects. Return the same object each time, and its options are checked only once. */
-export type ResolveProject = (query: ProjectQuery) => MaybePromise<ProjectOptions | null | undefined>;
 
 /** Options of `createUserInfoRouter`: the endpoint's, and either one project's or `resolveProject`. */
 export type UserInfoRouterOptions = EndpointOptions &

@@ -1,10 +1,10 @@
 import { isWithin } from '../limits/clock';
-import { UnavailableError } from '../support/errors';
-import { anyOf, quote } from '../support/text';
 import { SingleFlight } from '../limits/single-flight';
+import { UnavailableError } from '../support/errors';
 import { isObject } from '../support/objects';
-import type { IssuerClient } from './fetch-json';
-import { isAllowedUrl, showUrl, unusableReply } from './urls';
+import { anyOf, quote } from '../support/text';
+import { type IssuerClient, unusableReply } from './fetch-json';
+import { isAllowedUrl, showUrl } from './urls';
 
 /** The URL of an issuer's introspection endpoint. */
 export interface IntrospectionEndpoint {

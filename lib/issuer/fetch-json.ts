@@ -1,10 +1,40 @@
 import { TextDecoder } from 'util';
-import { errorCodeOf } from '../support/causes';
-import { UnavailableError } from '../support/errors';
+import { type PauseAwareTimer, startPauseAwareTimer } from '../limits/clock';
+import { errorCodeOf, UnavailableError } from '../support/errors';
+import { option } from '../support/options';
 import { quote } from '../support/text';
 import { preferHttp1 } from './http1';
-import { type PauseAwareTimer, startPauseAwareTimer } from '../verifiers/pause';
-import { DEFAULT_TIMEOUT_MS, type IssuerReply, type RemoteOptions, showUrl } from './urls';
+import { showUrl } from './urls';
+
+/** How a verifier talks to its issuer. */
+export interface RemoteOptions {
+  /** The limit on one call, with its retries and the reply's body. Default: 5000. */
+  timeoutMs?: number | undefined;
+  /** Allows `http:` URLs that are not on loopback. Default: `false`. */
+  allowInsecureHttp?: boolean | undefined;
+  /** Replaces the global `fetch`, for a proxy or a private CA. */
+  fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
+}
+
+/** The rules of {@link RemoteOptions}. */
+export const REMOTE_OPTIONS = {
+  timeoutMs: option.timeout,
+  allowInsecureHttp: option.flag,
+  fetch: option.hook,
+};
+
+/** A complete reply. `json` is `undefined` when the body is not JSON. */
+export interface IssuerReply {
+  readonly status: number;
+  readonly json: unknown;
+  /** Where a redirect points. */
+  readonly location: string | undefined;
+  /** When the request was sent. After a pause of the process, that can be long ago. */
+  readonly requestedAt: number;
+}
+
+/** The default limit on one call. */
+export const DEFAULT_TIMEOUT_MS = 5000;
 
 /** A form to POST. */
 export interface FormPost {
@@ -68,7 +98,7 @@ export class IssuerClient {
     for (let retries = 0; ; retries += 1) {
       const requestedAt = Date.now();
       try {
-        const reply = await readReply(url, await send(url, this.options, makePost?.(), signal));
+        const reply = await readReply(url, await sendRequest(url, this.options, makePost?.(), signal));
         this.retryBudget = Math.min(this.retryBudget + 1, MAX_RETRY_BUDGET);
         return { ...reply, requestedAt };
       } catch (error) {
@@ -112,7 +142,7 @@ async function withinTimeout(
 }
 
 /** Resolves once the reply's headers have arrived. */
-async function send(
+async function sendRequest(
   url: string,
   options: RemoteOptions,
   post: FormPost | undefined,
@@ -159,4 +189,17 @@ async function readReply(url: string, response: Response): Promise<Omit<IssuerRe
   } catch {
     return { status, location, json: undefined };
   }
+}
+
+/** The error for a reply that is not the document we asked for. */
+export function unusableReply(
+  url: string,
+  { status, json, location }: IssuerReply,
+  expected: string,
+): UnavailableError {
+  let problem = `did not answer with ${json === undefined ? 'JSON' : expected}`;
+  if (status !== 200) problem = `answered ${status}`;
+  if (status >= 300 && status < 400)
+    problem += `, and redirects are not followed${location ? `; it points to ${showUrl(location)}` : ''}`;
+  return new UnavailableError(`${showUrl(url)} ${problem}`);
 }

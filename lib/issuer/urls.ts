@@ -1,44 +1,17 @@
-// The global URL of Jest 26's and 27's jsdom environment has no canParse, and the factories must work there.
+// `URL` is imported because the global one in the jsdom environment of Jest 26 and 27 has no `canParse`.
 import { URL } from 'url';
-import { UnavailableError } from '../support/errors';
-import { option } from '../support/option-rules';
 import { optionError } from '../support/options';
 import { quote } from '../support/text';
 
-/** How a verifier talks to its issuer. */
-export interface RemoteOptions {
-  /** The limit on one call, with its retries and the reply's body. Default: 5000. */
-  timeoutMs?: number | undefined;
-  /** Allows `http:` URLs that are not on loopback. Default: `false`. */
-  allowInsecureHttp?: boolean | undefined;
-  /** Replaces the global `fetch`, for a proxy or a private CA. */
-  fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
+/** The option that decides which URLs are allowed. */
+interface UrlOptions {
+  readonly allowInsecureHttp?: boolean | undefined;
 }
-
-/** The rules of {@link RemoteOptions}. */
-export const REMOTE_OPTIONS = {
-  timeoutMs: option.timeout,
-  allowInsecureHttp: option.flag,
-  fetch: option.hook,
-};
-
-/** A complete reply. `json` is `undefined` when the body is not JSON. */
-export interface IssuerReply {
-  readonly status: number;
-  readonly json: unknown;
-  /** Where a redirect points. */
-  readonly location: string | undefined;
-  /** When the request was sent. After a pause of the process, that can be long ago. */
-  readonly requestedAt: number;
-}
-
-/** The default limit on one call. */
-export const DEFAULT_TIMEOUT_MS = 5000;
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** Whether we may fetch a URL: https, or http on loopback or by permission. */
-export function isAllowedUrl(text: string, { allowInsecureHttp }: RemoteOptions): boolean {
+export function isAllowedUrl(text: string, { allowInsecureHttp }: UrlOptions): boolean {
   if (!URL.canParse(text)) return false;
   const { protocol, hostname, username, password } = new URL(text);
   if (username || password) return false;
@@ -52,7 +25,7 @@ export function checkUrlOption(
   factoryName: string,
   name: string,
   url: string,
-  options: RemoteOptions,
+  options: UrlOptions,
   when = '',
 ): void {
   if (isAllowedUrl(url, options)) return;
@@ -63,17 +36,4 @@ export function checkUrlOption(
 /** Shows a URL in a reason, without the query or credentials, which may hold an API key. */
 export function showUrl(url: string): string {
   return quote(url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//'));
-}
-
-/** The error for a reply that is not the document we asked for. */
-export function unusableReply(
-  url: string,
-  { status, json, location }: IssuerReply,
-  expected: string,
-): UnavailableError {
-  let problem = `did not answer with ${json === undefined ? 'JSON' : expected}`;
-  if (status !== 200) problem = `answered ${status}`;
-  if (status >= 300 && status < 400)
-    problem += `, and redirects are not followed${location ? `; it points to ${showUrl(location)}` : ''}`;
-  return new UnavailableError(`${showUrl(url)} ${problem}`);
 }

@@ -1,7 +1,6 @@
-import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'crypto';
-import { types } from 'util';
+import type { KeyObject } from 'crypto';
+import { isOneOf } from '../support/objects';
 import { quote } from '../support/text';
-import { isOneOf, type JsonObject } from '../support/objects';
 
 const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
 const EC_ALGORITHMS = { prime256v1: 'ES256', secp384r1: 'ES384', secp521r1: 'ES512' } as const;
@@ -26,17 +25,9 @@ export type AsymmetricAlgorithm = (typeof ASYMMETRIC_ALGORITHMS)[number];
 export type Algorithm = AsymmetricAlgorithm | (typeof HMAC_ALGORITHMS)[number];
 
 const MIN_RSA_BITS = 2048;
-const MIN_SECRET_BYTES = 32;
 
-/** The members of a JWK that hold private or symmetric key material (RFC 7518 6). */
-const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
-
-/** The members that make up a public key, in the order of its thumbprint (RFC 7638 3.2, RFC 8037 2). */
-export const PUBLIC_MEMBERS: ReadonlyMap<unknown, string[]> = new Map([
-  ['RSA', ['e', 'kty', 'n']],
-  ['EC', ['crv', 'kty', 'x', 'y']],
-  ['OKP', ['crv', 'kty', 'x']],
-]);
+/** RFC 7518 3.2, for HS256. */
+export const MIN_SECRET_BYTES = 32;
 
 /** The algorithms that a key fits: none, if it is weak or of an unsupported type. */
 export function algorithmsOf(key: KeyObject): readonly Algorithm[] {
@@ -68,34 +59,4 @@ export function problemWithKey(key: KeyObject): string {
   return modulusLength < MIN_RSA_BITS
     ? `has ${modulusLength} bits, and RSA needs ${MIN_RSA_BITS}`
     : 'has an unsafe exponent';
-}
-
-/** The first member of a JWK that must never be published, if it has one. */
-export function secretMemberOf(jwk: JsonObject): string | undefined {
-  return SECRET_MEMBERS.find((member) => member in jwk);
-}
-
-/** Imports a JWK that has no secret member. A malformed one gives `undefined`. */
-export function importPublicJwk(jwk: JsonObject): KeyObject | undefined {
-  return tryImport(() => createPublicKey({ key: jwk as JsonWebKey, format: 'jwk' }));
-}
-
-/** What an option that {@link readSecret} reads takes. */
-export const SECRET = `a string, buffer or KeyObject of ${MIN_SECRET_BYTES} bytes or more that is not a PEM key. Make one with: openssl rand -base64 32`;
-
-/** Reads a shared secret, byte for byte. A short one gives `undefined`. */
-export function readSecret(value: unknown): KeyObject | undefined {
-  const key = types.isKeyObject(value) ? value : tryImport(() => createSecretKey(value as string, 'utf8'));
-  if (key?.type !== 'secret' || algorithmsOf(key).length === 0) return undefined;
-  // A public key used as a secret would let anyone sign.
-  return key.export().includes('-----BEGIN') ? undefined : key;
-}
-
-/** Runs an import from `node:crypto`, and drops its error, whose message can quote the key. */
-export function tryImport<T>(load: () => T): T | undefined {
-  try {
-    return load();
-  } catch {
-    return undefined;
-  }
 }

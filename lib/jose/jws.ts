@@ -1,7 +1,7 @@
 import { type KeyObject, verify } from 'crypto';
 import { InvalidTokenError } from '../support/errors';
-import { loadJsonwebtoken } from '../support/packages';
 import { isObject, isOneOf, type JsonObject } from '../support/objects';
+import { loadJsonwebtoken } from '../support/packages';
 import { type Algorithm, ED25519_ALGORITHMS } from './algorithms';
 
 /** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */

@@ -1,7 +1,9 @@
-import { createPrivateKey, createPublicKey, type KeyObject } from 'crypto';
+// Reads keys as they are configured or published: PEM, JWK and shared secrets.
+import { createPrivateKey, createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'crypto';
 import { unescape } from 'querystring';
 import { types } from 'util';
-import { tryImport } from './algorithms';
+import type { JsonObject } from '../support/objects';
+import { algorithmsOf, MIN_SECRET_BYTES } from './algorithms';
 
 const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;
 const PUBLIC_LABELS = ['PUBLIC KEY', 'RSA PUBLIC KEY', 'CERTIFICATE'];
@@ -41,4 +43,44 @@ function normalisePem(stored: string | Uint8Array): string {
 /** Undoes UTF-16, percent-encoding, and the escapes of environment files and JSON. */
 function plainText(bytes: Buffer): string {
   return unescape(bytes.toString().replaceAll('\0', '')).replace(/(?<!\\)\\+[nrt]/g, '\n');
+}
+
+/** The members of a JWK that hold private or symmetric key material (RFC 7518 6). */
+const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
+
+/** The members that make up a public key, in the order of its thumbprint (RFC 7638 3.2, RFC 8037 2). */
+export const PUBLIC_MEMBERS: ReadonlyMap<unknown, string[]> = new Map([
+  ['RSA', ['e', 'kty', 'n']],
+  ['EC', ['crv', 'kty', 'x', 'y']],
+  ['OKP', ['crv', 'kty', 'x']],
+]);
+
+/** The first member of a JWK that must never be published, if it has one. */
+export function secretMemberOf(jwk: JsonObject): string | undefined {
+  return SECRET_MEMBERS.find((member) => member in jwk);
+}
+
+/** Imports a JWK that has no secret member. A malformed one gives `undefined`. */
+export function importPublicJwk(jwk: JsonObject): KeyObject | undefined {
+  return tryImport(() => createPublicKey({ key: jwk as JsonWebKey, format: 'jwk' }));
+}
+
+/** What an option that {@link readSecret} reads takes. */
+export const SECRET = `a string, buffer or KeyObject of ${MIN_SECRET_BYTES} bytes or more that is not a PEM key. Make one with: openssl rand -base64 32`;
+
+/** Reads a shared secret, byte for byte. A short one gives `undefined`. */
+export function readSecret(value: unknown): KeyObject | undefined {
+  const key = types.isKeyObject(value) ? value : tryImport(() => createSecretKey(value as string, 'utf8'));
+  if (key?.type !== 'secret' || algorithmsOf(key).length === 0) return undefined;
+  // A public key used as a secret would let anyone sign.
+  return key.export().includes('-----BEGIN') ? undefined : key;
+}
+
+/** Runs an import from `node:crypto`, and drops its error, whose message can quote the key. */
+export function tryImport<T>(load: () => T): T | undefined {
+  try {
+    return load();
+  } catch {
+    return undefined;
+  }
 }

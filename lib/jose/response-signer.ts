@@ -1,11 +1,9 @@
 import { claimsToJson } from '../claims/map';
 import type { Claims } from '../claims/types';
-import { RESPONSE_MARK } from './kind-claims';
-import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from './sign';
-import { Failure } from '../support/failure';
 import { setBrand } from '../support/brands';
-import { option } from '../support/option-rules';
-import { optionChecker } from '../support/options';
+import { Failure } from '../support/errors';
+import { option, optionChecker } from '../support/options';
+import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from './sign';
 
 /** Options of {@link createJwtSigner}. */
 export interface JwtSignerOptions extends SigningOptions {
@@ -15,6 +13,9 @@ export interface JwtSignerOptions extends SigningOptions {
 
 /** A `jwtResponse` that signs for the token's client. */
 export type JwtSigner = (claims: Claims, context: { token: { clientId: string | undefined } }) => string;
+
+/** The header parameter that marks a signed UserInfo response. Clients ignore one that they do not know (RFC 7515 4). */
+export const RESPONSE_MARK = 'userinfo_response';
 
 const FACTORY_NAME = 'createJwtSigner';
 const LIFETIME_SECONDS = 300;

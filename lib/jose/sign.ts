@@ -1,7 +1,6 @@
 import { constants, type KeyObject, sign } from 'crypto';
-import { checkedLater, oneOf, option } from '../support/option-rules';
-import { optionError } from '../support/options';
 import { isOneOf, type JsonObject } from '../support/objects';
+import { checkedLater, oneOf, option, optionError } from '../support/options';
 import {
   algorithmsOf,
   ASYMMETRIC_ALGORITHMS,

@@ -1,15 +1,9 @@
 // Decides which keys of a JWK Set may verify tokens. Fetched and configured keys follow the same rules.
 import type { KeyObject } from 'node:crypto';
-import {
-  type Algorithm,
-  algorithmsOf,
-  problemWithKey,
-  isNameOf,
-  PUBLIC_MEMBERS,
-  secretMemberOf,
-} from '../jose/algorithms';
-import { quote } from '../support/text';
+import { type Algorithm, algorithmsOf, isNameOf, problemWithKey } from '../jose/algorithms';
+import { PUBLIC_MEMBERS, secretMemberOf } from '../jose/key-formats';
 import { isObject, type JsonObject } from '../support/objects';
+import { quote } from '../support/text';
 
 /** A key, with what it may verify. */
 export interface VerificationKey {
@@ -27,8 +21,8 @@ export interface SkippedKey {
   readonly problem: string;
 }
 
-/** An issuer's keys. The object stays the same for as long as its keys do. */
-export interface Keys {
+/** An issuer's keys, sorted into usable and skipped ones. The object stays the same for as long as its keys do. */
+export interface ValidatedKeys {
   /** Unique to this set of keys. A cached token passes only under the version that verified it. */
   readonly version: number;
   readonly usable: readonly VerificationKey[];
@@ -38,7 +32,7 @@ export interface Keys {
 let lastVersion = 0;
 
 /** The set of keys that came without a JWK around them. */
-export function keysWithoutJwk(keys: readonly KeyObject[]): Keys {
+export function keysWithoutJwk(keys: readonly KeyObject[]): ValidatedKeys {
   return partitionKeys(keys.map((key) => validateKey(key, {})));
 }
 
@@ -46,7 +40,7 @@ export function keysWithoutJwk(keys: readonly KeyObject[]): Keys {
 export function validateJwks(
   entries: readonly unknown[],
   importKey: (jwk: JsonObject, index: number) => KeyObject | undefined,
-): Keys {
+): ValidatedKeys {
   return partitionKeys(
     entries.map((jwk, index) => {
       if (!isObject(jwk)) return skip({}, 'is not an object');
@@ -78,18 +72,18 @@ function validateKey(key: KeyObject, jwk: JsonObject): VerificationKey | Skipped
   if (fitting.length === 0) return skip(jwk, problemWithKey(key));
   const algorithms = alg === undefined ? fitting : fitting.filter((algorithm) => isNameOf(algorithm, alg));
   if (algorithms.length === 0) return skip(jwk, `has alg ${quote(alg)}, which it cannot verify`);
-  return { kid: textOf(jwk.kid), algorithms, issuer: textOf(jwk.issuer), key };
+  return { kid: nonEmptyText(jwk.kid), algorithms, issuer: nonEmptyText(jwk.issuer), key };
 }
 
 function skip({ kid }: JsonObject, problem: string): SkippedKey {
-  return { kid: textOf(kid), problem };
+  return { kid: nonEmptyText(kid), problem };
 }
 
-function textOf(value: unknown): string | undefined {
+function nonEmptyText(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-function partitionKeys(keys: readonly (VerificationKey | SkippedKey)[]): Keys {
+function partitionKeys(keys: readonly (VerificationKey | SkippedKey)[]): ValidatedKeys {
   return {
     version: (lastVersion += 1),
     usable: keys.filter((key) => 'key' in key),

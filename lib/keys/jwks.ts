@@ -1,12 +1,12 @@
 import { createPublicKey, type KeyObject } from 'crypto';
-import { hintAboutSkippedKeys } from '../advice/verifiers';
+import { hintAboutSkippedKeys } from '../advice/tokens';
+import { type IssuerClient, unusableReply } from '../issuer/fetch-json';
+import { showUrl } from '../issuer/urls';
 import { UnavailableError } from '../support/errors';
-import { loadJwksRsa } from '../support/packages';
 import { isObject } from '../support/objects';
-import type { IssuerClient } from '../issuer/fetch-json';
+import { loadJwksRsa } from '../support/packages';
 import { validateJwks } from './jwk';
 import type { FetchedKeys } from './key-set';
-import { showUrl, unusableReply } from '../issuer/urls';
 
 /** Whether a value is a JWK Set. */
 export function isJwks(value: unknown): value is { keys: unknown[] } {

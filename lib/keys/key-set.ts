@@ -1,23 +1,22 @@
 import { isDeepStrictEqual } from 'util';
-import { distanceFromNow, monotonicNow } from '../limits/clock';
-import type { RequestDeadline } from '../support/request-deadline';
 import { PausedError } from '../issuer/fetch-json';
-import type { Keys, VerificationKey } from './jwk';
-import { type PauseAwareTimer, startPauseAwareTimer } from '../verifiers/pause';
+import { distanceFromNow, monotonicNow, type PauseAwareTimer, startPauseAwareTimer } from '../limits/clock';
+import type { RequestDeadline } from '../limits/request-state';
+import type { ValidatedKeys, VerificationKey } from './jwk';
 
-/** Where a verifier gets one issuer's keys. */
+/** Where a verifier gets one issuer's keys, which may change over time. */
 export interface KeySet {
   /** The keys that may be used without waiting, if there are any. */
-  cached(): Keys | undefined;
+  cached(): ValidatedKeys | undefined;
   /** The newest keys that the cooldown lets us get. Rejects with `UnavailableError` while the issuer is down. */
-  refetch(): Promise<Keys>;
+  refetch(): Promise<ValidatedKeys>;
   /** Like `refetch`, but falls back on stale keys if the issuer is down, or is too slow for `request`. */
-  load(request?: RequestDeadline): Promise<Keys>;
+  load(request?: RequestDeadline): Promise<ValidatedKeys>;
 }
 
 /** An issuer's keys, and when we asked for them. Their age counts from then. */
 export interface FetchedKeys {
-  readonly keys: Keys;
+  readonly keys: ValidatedKeys;
   readonly requestedAt: number;
 }
 
@@ -43,8 +42,8 @@ type KeyState = 'fresh' | 'due' | 'stale' | 'expired';
 const REFRESH_AT_AGE_RATIO = 0.9;
 
 /** A key set that never changes. */
-export function fixedKeySet(keys: Keys): KeySet {
-  const load = (): Promise<Keys> => Promise.resolve(keys);
+export function fixedKeySet(keys: ValidatedKeys): KeySet {
+  const load = (): Promise<ValidatedKeys> => Promise.resolve(keys);
   return { cached: () => keys, refetch: load, load };
 }
 
@@ -55,7 +54,7 @@ export class RemoteKeySet implements KeySet {
   private failedAt: number | undefined;
   private fetchStartedAt = -Infinity;
   /** The latest fetch, whether it is running, has succeeded or has failed. */
-  private latestFetch: Promise<Keys> | undefined;
+  private latestFetch: Promise<ValidatedKeys> | undefined;
   private isFetching = false;
   private overdueTimer: PauseAwareTimer | undefined;
   /** For each request in `load`, the function that ends its wait. */
@@ -66,7 +65,7 @@ export class RemoteKeySet implements KeySet {
     private readonly times: KeySetTimes,
   ) {}
 
-  cached(): Keys | undefined {
+  cached(): ValidatedKeys | undefined {
     const state = this.state();
     if (state === 'expired' || (state === 'stale' && !this.isIssuerDown())) return undefined;
     // A failure stays in `latestFetch`, and is reported to the first request that these keys cannot serve.
@@ -74,7 +73,7 @@ export class RemoteKeySet implements KeySet {
     return this.lastGood?.keys;
   }
 
-  async refetch(): Promise<Keys> {
+  async refetch(): Promise<ValidatedKeys> {
     if (!this.isFetching) return this.startOrJoinFetch();
     // A fetch that is already running may have started before a long pause of the process. Its outcome is then out of date.
     const joinedAt = Date.now();
@@ -87,7 +86,7 @@ export class RemoteKeySet implements KeySet {
     return this.startOrJoinFetch();
   }
 
-  async load(request?: RequestDeadline): Promise<Keys> {
+  async load(request?: RequestDeadline): Promise<ValidatedKeys> {
     const refresh = this.refetch();
     const fresh = await this.waitFor(refresh, request);
     const stale = this.state() === 'expired' ? undefined : this.lastGood?.keys;
@@ -98,9 +97,12 @@ export class RemoteKeySet implements KeySet {
    * Resolves to `undefined` if the refresh fails, is overdue, or has taken half of the time that the request had left.
    * The other half is for the request's hooks. The refresh goes on in any case.
    */
-  private waitFor(refresh: Promise<Keys>, request: RequestDeadline | undefined): Promise<Keys | undefined> {
+  private waitFor(
+    refresh: Promise<ValidatedKeys>,
+    request: RequestDeadline | undefined,
+  ): Promise<ValidatedKeys | undefined> {
     return new Promise((resolve) => {
-      const end = (keys?: Keys): void => {
+      const end = (keys?: ValidatedKeys): void => {
         clearTimeout(timer);
         this.waiters.delete(giveUp);
         resolve(keys);
@@ -158,12 +160,12 @@ export class RemoteKeySet implements KeySet {
   }
 
   /** During the cooldown, this returns the latest fetch's outcome again. */
-  private startOrJoinFetch(): Promise<Keys> {
+  private startOrJoinFetch(): Promise<ValidatedKeys> {
     if (!this.latestFetch || (!this.isFetching && !this.isCoolingDown())) this.latestFetch = this.runFetch();
     return this.latestFetch;
   }
 
-  private async runFetch(): Promise<Keys> {
+  private async runFetch(): Promise<ValidatedKeys> {
     this.isFetching = true;
     this.fetchStartedAt = Date.now();
     this.watchFetch();
@@ -185,8 +187,8 @@ export class RemoteKeySet implements KeySet {
   }
 }
 
-function areSameKeys(current: Keys, fresh: Keys): boolean {
-  const isIn = (keys: Keys) => (one: VerificationKey) =>
+function areSameKeys(current: ValidatedKeys, fresh: ValidatedKeys): boolean {
+  const isIn = (keys: ValidatedKeys) => (one: VerificationKey) =>
     keys.usable.some(
       ({ kid, algorithms, issuer, key }) =>
         kid === one.kid &&

@@ -1,25 +1,18 @@
 import type { KeyObject } from 'node:crypto';
 import { warnAboutOption, warnAboutUntrimmedSecret } from '../advice/options';
-import { hintAboutSkippedKeys } from '../advice/verifiers';
-import { type Algorithm, importPublicJwk, readSecret, SECRET } from '../jose/algorithms';
-import { readKey } from '../jose/key-formats';
-import { UnavailableError } from '../support/errors';
-import { checkedLater, option } from '../support/option-rules';
-import { optionError } from '../support/options';
-import { loadFetch, preloadJwksRsa } from '../support/packages';
-import type { JsonObject } from '../support/objects';
+import { hintAboutSkippedKeys } from '../advice/tokens';
 import { discover } from '../issuer/discovery';
-import { IssuerClient } from '../issuer/fetch-json';
-import { validateJwks, type Keys, keysWithoutJwk } from './jwk';
+import { DEFAULT_TIMEOUT_MS, IssuerClient, REMOTE_OPTIONS, type RemoteOptions } from '../issuer/fetch-json';
+import { checkUrlOption, isAllowedUrl } from '../issuer/urls';
+import type { Algorithm } from '../jose/algorithms';
+import { importPublicJwk, readKey, readSecret, SECRET } from '../jose/key-formats';
+import { UnavailableError } from '../support/errors';
+import type { JsonObject } from '../support/objects';
+import { checkedLater, option, optionError } from '../support/options';
+import { loadFetch, preloadJwksRsa } from '../support/packages';
+import { keysWithoutJwk, type ValidatedKeys, validateJwks } from './jwk';
 import { fetchJwks, isJwks } from './jwks';
 import { type FetchedKeys, fixedKeySet, type KeySet, RemoteKeySet } from './key-set';
-import {
-  checkUrlOption,
-  DEFAULT_TIMEOUT_MS,
-  isAllowedUrl,
-  REMOTE_OPTIONS,
-  type RemoteOptions,
-} from '../issuer/urls';
 
 /** Where an issuer's keys come from, and how long fetched ones last. Without a key source, they are found by discovery. */
 export interface KeySourceOptions extends RemoteOptions {
@@ -125,7 +118,7 @@ export function keySetOf(
   return fixedKeySet(keys);
 }
 
-function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): Keys {
+function givenKeys({ jwks, publicKey, secret }: KeySourceOptions): ValidatedKeys {
   // jwks-rsa is not used here because it is asynchronous, and a factory must throw for a bad key at once.
   if (jwks) return validateJwks(jwks.keys, importPublicJwk);
   const key = secret === undefined ? readKey('public', publicKey) : readSecret(secret);

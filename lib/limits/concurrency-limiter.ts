@@ -1,8 +1,12 @@
-// Excess work waits here, where it can be dropped, and not in a driver's pool, where it cannot.
-import { monotonicNow } from './clock';
+// Excess work waits here, where it can be dropped, and not in a driver's pool, where it cannot. The rules are:
+// 1. The newest waiting request starts first. One is dropped when the queue is full, its time is short, or its client leaves.
+// 2. Work holds its slot until it ends. If it hangs, it holds it until its deadline, and for `MIN_HOLD_MS` at least.
+// 3. While requests wait, each piece of late work lowers the limit by one, and each other one raises it by one.
+// 4. While the limit is lowered, one request still starts every `PROBE_INTERVAL_MS`.
 import { UnavailableError } from '../support/errors';
-import type { RequestDeadline } from '../support/request-deadline';
 import type { MaybePromise } from '../support/objects';
+import { monotonicNow } from './clock';
+import type { RequestDeadline } from './request-state';
 
 /** A request was shed: the queue was full, or the request was dropped from it. */
 export class OverloadError extends UnavailableError {}

@@ -1,7 +1,7 @@
 import { types } from 'util';
 import { readText } from '../claims/values';
-import { sha256 } from '../support/digest';
-import { isArrayPrototype, isObjectPrototype } from '../support/prototypes';
+import { isArrayPrototype, isObjectPrototype } from '../support/objects';
+import { sha256 } from '../support/text';
 
 /** The depth limit also stops cyclic references. */
 const MAX_DEPTH = 20;

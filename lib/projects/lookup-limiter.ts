@@ -1,5 +1,5 @@
 import { ConcurrencyLimiter } from '../limits/concurrency-limiter';
-import type { RequestDeadline } from '../support/request-deadline';
+import type { RequestDeadline } from '../limits/request-state';
 
 /** Called when `findProject` has ended. It releases the lookup's slot. */
 export type OnRow = (isFound: boolean) => void;

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { sha256 } from '../support/digest';
-import { Failure } from '../support/failure';
+import { Failure } from '../support/errors';
+import { sha256 } from '../support/text';
 import { createLimiters, type Limiters, type Project, projectCompiler } from '../userinfo/project';
 import { cacheKeyOf } from './project-key';
 
 interface CachedProject {
-  readonly project: Project<unknown>;
+  readonly project: Project;
   /** Identifies the project across its options objects: by its id, or else by its domain. */
   readonly name: string;
   /** Whether it has no id and has been returned only once, so that it counts against its domain's limit. */
@@ -16,8 +16,9 @@ const compileResolved = projectCompiler("resolveProject's result");
 
 /**
  * Makes the function that compiles each options object from `resolveProject` once.
- * Concurrency is limited per project id, or without one per object that the app keeps, or else per domain.
- * So the limit holds even if each request gets a new object.
+ *
+ * `maxConcurrent` must hold even if each request gets a new object, so a project's limiters are stored under its `projectId`.
+ * Without an id they are stored under the domain, until the same object is returned again. From then on that object has its own.
  */
 export function createProjectCache(): (options: object, hostname: string) => CachedProject {
   const byObject = new WeakMap<object, CachedProject>();
@@ -34,10 +35,10 @@ export function createProjectCache(): (options: object, hostname: string) => Cac
     return cached;
   }
 
-  /** Only an object's second return shows that the app keeps it. It then stops sharing its domain's limiters. */
+  /** An object that is returned twice is one that the app keeps. One domain may have several of those, so each gets its own limiters. */
   function separateFromDomain(cached: CachedProject): void {
     const { project, name } = cached;
-    // If it can, it takes the limiters with it, since they count its first request. The domain gets new ones when it needs them.
+    // The domain's limiters may still count this object's first request, so the object keeps them, unless another has taken them.
     if (limitersByName.peek(name) === project.limiters) limitersByName.delete(name);
     else project.limiters = createLimiters(project.limiters.hooks.maxConcurrent);
     cached.isCountedByDomain = false;
@@ -51,7 +52,7 @@ export function createProjectCache(): (options: object, hostname: string) => Cac
   };
 }
 
-function compile(options: object): Project<unknown> {
+function compile(options: object): Project {
   try {
     return compileResolved(options);
   } catch (error) {

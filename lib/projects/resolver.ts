@@ -1,26 +1,26 @@
 import { LRUCache } from 'lru-cache';
 import { warnAboutOpaqueRow } from '../advice/projects';
+import { Warnings } from '../advice/warnings';
 import { isWithin } from '../limits/clock';
-import { copyString } from '../support/copy-string';
-import { badReturn } from '../support/failure';
-import { requestDeadlineOf } from '../support/request-deadline';
+import { requestDeadlineOf } from '../limits/request-state';
 import { SingleFlight } from '../limits/single-flight';
 import { setBrand } from '../support/brands';
-import { option, wholeNumber } from '../support/option-rules';
-import { optionChecker } from '../support/options';
+import { badReturn } from '../support/errors';
 import { isObject, type MaybePromise } from '../support/objects';
-import { Warnings } from '../advice/warnings';
+import { option, optionChecker, wholeNumber } from '../support/options';
+import { copyString } from '../support/text';
+import type { ProjectOptions } from '../userinfo/hooks';
 import { checkRecord } from '../userinfo/records';
 import { fingerprintOf } from './fingerprint';
-import { isValidKey, cacheKeyOf, type ProjectKey } from './project-key';
 import { LookupLimiter, type OnRow } from './lookup-limiter';
+import { cacheKeyOf, isValidKey, type ProjectKey } from './project-key';
 
 /** Options of {@link createProjectResolver}. */
-export interface ResolverOptions<Row, Project> {
+export interface ProjectResolverOptions<Row> {
   /** Returns a project's row as plain data, or `null`. If `projectId` is set, search by that alone. */
   findProject: (key: ProjectKey) => MaybePromise<Row | null | undefined>;
   /** Returns a row's options, its `projectId` among them. It is called again only for a changed row. */
-  buildProject: (row: Row) => MaybePromise<Project>;
+  buildProject: (row: Row) => MaybePromise<ProjectOptions>;
   /** How long a row is cached, and so how late a change may be seen. Default: 60000. */
   ttlMs?: number | undefined;
   /** How many ids and domains to keep. Default: 10000. */
@@ -28,16 +28,16 @@ export interface ResolverOptions<Row, Project> {
 }
 
 /** A `resolveProject` with a cache. */
-export interface Resolver<Project> {
+export interface ProjectResolver {
   /** Resolves to the project's options, or to `null` if there is no such project. */
-  (key: ProjectKey): Promise<Project | null>;
+  (key: ProjectKey): Promise<ProjectOptions | null>;
   /** Makes the next request for each project look it up again. A project that has not changed keeps its verifier. */
   clear(): void;
 }
 
 /** The cached result of one lookup. */
-interface LookupResult<Project> {
-  readonly project: Project | null;
+interface LookupResult {
+  readonly project: ProjectOptions | null;
   readonly fingerprint: string | undefined;
   readonly startedAt: number;
   /** Lookups are numbered in the order in which they start, so that a slow one cannot overwrite a newer result. */
@@ -58,7 +58,7 @@ const UNKNOWN_KEYS_BOUNDS = {
 /** The timeout of a call that does not come from the router, such as one from `buildProject`. */
 const STANDALONE_TIMEOUT_MS = 10_000;
 
-const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>, unknown>>(
+const checkOptions = optionChecker<Record<keyof ProjectResolverOptions<object>, unknown>>(
   FACTORY_NAME,
   {
     findProject: option.hook,
@@ -69,10 +69,20 @@ const checkOptions = optionChecker<Record<keyof ResolverOptions<object, object>,
   ['findProject', 'buildProject'],
 );
 
-/** Makes a `resolveProject` that caches each project. `http/resolver.ts` gives it Express's types. */
-export function createProjectResolver<Row extends object, Project extends { projectId?: string | undefined }>(
-  options: ResolverOptions<Row, Project>,
-): Resolver<Project> {
+/**
+ * Makes a `resolveProject` for projects that live in a database. It keeps each one, so that its verifier keeps its keys.
+ *
+ * @example
+ * ```ts
+ * const resolveProject = createProjectResolver({
+ *   findProject: ({ projectId, hostname }) => (projectId ? projects.byId(projectId) : projects.byDomain(hostname)),
+ *   buildProject: ({ id, issuer }) => ({ projectId: id, verifyToken: createJwtVerifier({ issuer, audience: id }), findUser }),
+ * });
+ * ```
+ */
+export function createProjectResolver<Row extends object>(
+  options: ProjectResolverOptions<Row>,
+): ProjectResolver {
   const {
     findProject,
     buildProject,
@@ -81,19 +91,19 @@ export function createProjectResolver<Row extends object, Project extends { proj
   } = checkOptions(options) as typeof options;
   const shortTtlMs = Math.min(ttlMs, SHORT_TTL_MS);
   const bounds = { maxSize: cacheSize, sizeCalculation: () => 1 };
-  const knownProjects = new LRUCache<string, LookupResult<Project>>(bounds);
-  const unknownKeys = new LRUCache<string, LookupResult<Project>>(UNKNOWN_KEYS_BOUNDS);
+  const knownProjects = new LRUCache<string, LookupResult>(bounds);
+  const unknownKeys = new LRUCache<string, LookupResult>(UNKNOWN_KEYS_BOUNDS);
   /** By fingerprint, so that a project's id and its domains share one verifier. */
-  const built = new LRUCache<string, Project>(bounds);
+  const built = new LRUCache<string, ProjectOptions>(bounds);
   // Even with `ttlMs: 0`, concurrent requests share a lookup.
-  const lookups = new SingleFlight<Project | null>(shortTtlMs || 1000);
-  const builds = new SingleFlight<Project>(SHORT_TTL_MS);
+  const lookups = new SingleFlight<ProjectOptions | null>(shortTtlMs || 1000);
+  const builds = new SingleFlight<ProjectOptions>(SHORT_TTL_MS);
   const limiter = new LookupLimiter();
   const warnings = new Warnings();
   let lastSequence = 0;
   let clearedAfter = 0;
 
-  async function build(row: Row): Promise<Project> {
+  async function build(row: Row): Promise<ProjectOptions> {
     const project = await buildProject(row);
     if (!isObject(project)) throw badReturn('buildProject', project, "a project's options");
     return project;
@@ -102,8 +112,8 @@ export function createProjectResolver<Row extends object, Project extends { proj
   async function projectOf(
     row: Row,
     fingerprint: string | undefined,
-    previous?: LookupResult<Project>,
-  ): Promise<Project> {
+    previous?: LookupResult,
+  ): Promise<ProjectOptions> {
     if (fingerprint === undefined) {
       warnAboutOpaqueRow(warnings);
       return build(row);
@@ -131,7 +141,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
   }
 
   /** Finds a key's row, builds its project if the row has changed, and caches the result. */
-  async function lookUp(key: ProjectKey, name: string, onRow?: OnRow): Promise<Project | null> {
+  async function lookUp(key: ProjectKey, name: string, onRow?: OnRow): Promise<ProjectOptions | null> {
     const [startedAt, sequence] = [Date.now(), (lastSequence += 1)];
     const row = await findRow(key, onRow);
     const fingerprint = row === null ? undefined : fingerprintOf(checkRecord('findProject', row));
@@ -150,7 +160,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
     return project;
   }
 
-  async function resolve(query: ProjectKey): Promise<Project | null> {
+  async function resolve(query: ProjectKey): Promise<ProjectOptions | null> {
     if (!isValidKey(query)) return null;
     const last = knownProjects.get(cacheKeyOf(query)) ?? unknownKeys.get(cacheKeyOf(query));
     if (last && last.sequence > clearedAfter && isWithin(last.startedAt, last.project ? ttlMs : shortTtlMs))
@@ -164,7 +174,7 @@ export function createProjectResolver<Row extends object, Project extends { proj
     // A known project's refresh never waits behind junk.
     if (last?.project) return lookups.run(name, () => lookUp(key, name));
     // The slot is released as soon as the row is there, so a slow or nested `buildProject` holds none.
-    const startLookup = (onRow: OnRow): Promise<Project | null> =>
+    const startLookup = (onRow: OnRow): Promise<ProjectOptions | null> =>
       lookups.run(name, () => lookUp(key, name, onRow));
     return (
       lookups.join(name) ?? limiter.run(requestDeadlineOf(query, STANDALONE_TIMEOUT_MS), startLookup, name)

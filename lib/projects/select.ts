@@ -1,30 +1,35 @@
+import type { Request } from 'express';
 import { watchForRebuilds } from '../advice/projects';
-import { badReturn, Failure } from '../support/failure';
-import { REQUEST_DEADLINE } from '../support/request-deadline';
+import type { Warnings } from '../advice/warnings';
+import { REQUEST_DEADLINE, type RequestState } from '../limits/request-state';
 import { brandOf } from '../support/brands';
+import { badReturn, Failure } from '../support/errors';
+import { isNullish, isObject, type MaybePromise } from '../support/objects';
 import { loadFetch, loadJsonwebtoken, preloadJwksRsa } from '../support/packages';
 import { quote } from '../support/text';
-import type { RequestState } from '../limits/request-state';
-import { isNullish, isObject } from '../support/objects';
-import type { Warnings } from '../advice/warnings';
+import type { ProjectOptions } from '../userinfo/hooks';
 import type { Project } from '../userinfo/project';
 import { createProjectCache } from './project-cache';
 import { isValidKey, type ProjectKey } from './project-key';
 
-/** All that this layer reads of a request. */
-interface HasHostname {
-  readonly hostname: string | undefined;
+/** The argument of `resolveProject`. */
+export interface ProjectQuery extends ProjectKey {
+  /** The request that is being answered. */
+  readonly req: Request;
 }
 
+/** Finds one of many projects. Return the same object each time, and its options are checked only once. */
+export type ResolveProject = (query: ProjectQuery) => MaybePromise<ProjectOptions | null | undefined>;
+
 /** Finds the project that a request is for. `projectId` is set on the per-project path only. */
-export type SelectProject<Req> = (
+export type SelectProject = (
   projectId: string | undefined,
-  req: Req,
+  req: Request,
   state: RequestState,
-) => Project<Req> | Promise<Project<Req>>;
+) => Project | Promise<Project>;
 
 /** Serves one project, at its own path and on any domain. */
-export function oneProject<Req>(project: Project<Req>): SelectProject<Req> {
+export function oneProject(project: Project): SelectProject {
   return (projectId) => {
     if (projectId !== undefined && projectId !== project.projectId) throw notFound(projectId);
     return project;
@@ -32,10 +37,7 @@ export function oneProject<Req>(project: Project<Req>): SelectProject<Req> {
 }
 
 /** Asks `resolveProject` on every request. */
-export function manyProjects<Req extends HasHostname>(
-  resolveProject: (query: ProjectKey & { req: Req }) => unknown,
-  warnings: Warnings,
-): SelectProject<Req> {
+export function manyProjects(resolveProject: ResolveProject, warnings: Warnings): SelectProject {
   // Projects are built during requests, so what their verifiers may need is loaded now.
   for (const load of [loadJsonwebtoken, preloadJwksRsa, loadFetch]) load();
   const getCached = createProjectCache();
@@ -43,7 +45,8 @@ export function manyProjects<Req extends HasHostname>(
   const watch = brandOf(resolveProject, 'madeBy') ? undefined : watchForRebuilds(warnings);
 
   return async (projectId, req, state) => {
-    const hostname = (req.hostname ?? '').toLowerCase().replace(/\.$/, '');
+    // A request without a Host header has no hostname, whatever Express's types say.
+    const hostname = ((req.hostname as string | undefined) ?? '').toLowerCase().replace(/\.$/, '');
     const query = Object.defineProperty({ projectId, hostname, req }, REQUEST_DEADLINE, { value: state });
     if (!isValidKey(query)) throw notFound(projectId, hostname);
     state.enter('resolveProject');

@@ -1,4 +1,6 @@
-import { setBrand } from './brands';
+import { brandOf, setBrand } from './brands';
+import { isNullish, isObject } from './objects';
+import { quote, typeOf } from './text';
 
 /**
  * The token is not acceptable. The router answers 401 `invalid_token`, and passes the reason to `onResult` only.
@@ -55,3 +57,73 @@ export class UnavailableError extends Error {
 // Not enumerable, and not part of the classes' types.
 setBrand(InvalidTokenError.prototype, 'failure', 'invalid_token');
 setBrand(UnavailableError.prototype, 'failure', 'temporarily_unavailable');
+
+/** The ways in which a request can fail. `http/error-responses.ts` gives each its status and wording. */
+export type FailureKind =
+  | 'unauthorized'
+  | 'invalid_request'
+  | 'invalid_token'
+  | 'invalid_dpop_proof'
+  | 'use_dpop_nonce'
+  | 'insufficient_scope'
+  | 'project_not_found'
+  | 'method_not_allowed'
+  | 'body_too_large'
+  | 'server_error'
+  | 'temporarily_unavailable';
+
+/** A failure that the library itself has diagnosed. Its message is the operator's reason. */
+export class Failure extends Error {
+  constructor(kind: FailureKind, reason: string, options?: { cause: unknown }) {
+    super(reason, options);
+    setBrand(this, 'failure', kind);
+  }
+}
+
+/** The kind of one of our own errors, from any copy of the package. Any other error has none, whatever its `code`. */
+export function failureKindOf(thrown: unknown): FailureKind | undefined {
+  return brandOf(thrown, 'failure') as FailureKind | undefined;
+}
+
+/** Names what a hook threw, for a reason. The message stays out, because a driver's error can quote a query's values. */
+export function describeThrown(thrown: unknown): string {
+  return isObject(thrown) && typeof thrown.name === 'string'
+    ? quote(thrown.name)
+    : 'a value that is not an error';
+}
+
+/** The failure for a hook that returned something it may not. */
+export function badReturn(hook: string, value: unknown, expected: string): Failure {
+  return new Failure('server_error', `${hook} returned ${typeOf(value)}, expected ${expected}`);
+}
+
+// These limits also stop cyclic references.
+const MAX_CHAIN_LENGTH = 8;
+const MAX_ERRORS_SEARCHED = 32;
+
+/** What was thrown, its `cause`, that one's `cause`, and so on. */
+export function causeChainOf(thrown: unknown): unknown[] {
+  const chain: unknown[] = [];
+  for (let error = thrown; !isNullish(error) && chain.length < MAX_CHAIN_LENGTH;) {
+    chain.push(error);
+    error = isObject(error) ? error.cause : undefined;
+  }
+  return chain;
+}
+
+/**
+ * The first `code` on the chain of causes, such as `ECONNREFUSED`, or else in the `errors` of an `AggregateError` on that chain.
+ * Our own errors do not count: their code is the response's.
+ */
+export function errorCodeOf(thrown: unknown): string | undefined {
+  // The list grows as it is read.
+  const errors = causeChainOf(thrown);
+  for (const error of errors) {
+    if (!isObject(error) || brandOf(error, 'failure')) continue;
+    const { code, errors: members } = error;
+    if (typeof code === 'number' || (typeof code === 'string' && code !== '')) return String(code);
+    if (Array.isArray(members) && errors.length < MAX_ERRORS_SEARCHED)
+      errors.push(...members.slice(0, MAX_CHAIN_LENGTH).flatMap(causeChainOf));
+  }
+  return undefined;
+}

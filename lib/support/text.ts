@@ -1,3 +1,4 @@
+import { createHash, hash } from 'crypto';
 import { isNullish } from './objects';
 
 /** Names a value's type for a reason, without showing the value. */
@@ -32,4 +33,40 @@ function quoteOne(value: unknown): string {
 /** Escapes everything but printable ASCII, so that text cannot forge a log line or steer a terminal. */
 export function escapeLine(text: string): string {
   return text.replace(/[^ -~]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** A name without its letter case and separators, so that `FIRST_NAME`, `firstName` and `firstname` are equal. */
+export function foldName(name: string): string {
+  return name.toLowerCase().replace(/[\s_.-]/g, '');
+}
+
+/**
+ * Whether two names differ by one letter that is added, dropped or changed, or by two letters that are swapped.
+ * A change in the first letter more often gives another word, as in `game` and `name`, so it does not count.
+ */
+export function differByTypo(first: string, second: string): boolean {
+  let start = 0;
+  while (start < first.length && first[start] === second[start]) start += 1;
+  if (start === 0) return false;
+  const [one, other] = [first.slice(start), second.slice(start)];
+  const swapped = one.charAt(1) + one.charAt(0) + one.slice(2);
+  return (
+    one.slice(1) === other || other.slice(1) === one || one.slice(1) === other.slice(1) || swapped === other
+  );
+}
+
+/**
+ * Copies a string before it is cached. V8 keeps the whole original in memory behind a substring or the result of `replace`.
+ * `structuredClone` would do too, but Jest's jsdom environment lacks it.
+ */
+export function copyString(text: string): string {
+  return JSON.parse(JSON.stringify(text)) as string;
+}
+
+/** SHA-256 in base64url: the form of `jkt`, `ath` and `x5t#S256`. */
+export function sha256(data: string | Uint8Array): string {
+  // `hash` takes half the time, and came in Node 20.12.
+  return typeof hash === 'function'
+    ? hash('sha256', data, 'base64url')
+    : createHash('sha256').update(data).digest('base64url');
 }

@@ -1,37 +1,34 @@
-import { warnAboutAddress, warnAboutRecord } from '../advice/records';
-import { warnAboutSameRecord } from '../advice/same-record';
+import { warnAboutAddress } from '../advice/claims';
+import { warnAboutRecord, warnAboutSameRecord } from '../advice/records';
 import { warnAboutUnreadClient } from '../advice/tokens';
+import type { Warnings } from '../advice/warnings';
 import { type Binding, checkBinding, type Credentials } from '../binding/binding';
 import { releaseClaims } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
 import { type ClaimTable, selectRules } from '../claims/table';
 import type { Claims } from '../claims/types';
 import { type Fields, isTextList, readText } from '../claims/values';
-import { checkNotSignedResponse } from '../jose/kind-claims';
-import { InvalidTokenError } from '../support/errors';
-import { badReturn } from '../support/failure';
-import { brandOf } from '../support/brands';
-import { typeOf } from '../support/text';
 import type { RequestState } from '../limits/request-state';
+import { brandOf } from '../support/brands';
+import { badReturn, InvalidTokenError } from '../support/errors';
 import { isNullish } from '../support/objects';
-import type { Warnings } from '../advice/warnings';
-import { contextOf } from './contexts';
-import type { Context } from './hooks';
-import { readPayload } from './payload';
+import { typeOf } from '../support/text';
+import { checkNotSignedResponse } from '../verifiers/token-kind';
+import { contextOf, type RequestContext } from './hooks';
+import { checkRequiredScopes, readPayload } from './payload';
 import type { Project } from './project';
 import { checkRecord } from './records';
-import { checkRequiredScopes } from './required-scopes';
 import { classifyVerifierError } from './verifier-errors';
 
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
 
 /** Turns a request's credentials into claims, or into a JWT that holds them. A step that fails throws. */
-export async function getUserInfo<Req>(
-  project: Project<Req>,
-  { binding, warnings }: { binding: Binding<Req>; warnings: Warnings },
+export async function getUserInfo(
+  project: Project,
+  { binding, warnings }: { binding: Binding; warnings: Warnings },
   credentials: Credentials,
-  request: Context<Req>,
+  request: RequestContext,
   state: RequestState,
 ): Promise<Claims | string> {
   const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, limiters } = project;
@@ -87,7 +84,7 @@ export async function getUserInfo<Req>(
     if (isNullish(user)) throw new InvalidTokenError('findUser found no user');
     const record = checkRecord('findUser', user);
     const claims = readClaims(project.table, sub, record, rules, warnings, state);
-    // The limiters stand for the project, because they outlast its options object.
+    // Recent records are remembered under the project's `limiters`, which stay the same even if each request has new options.
     warnAboutSameRecord(warnings, limiters, sub, record);
 
     // 7. Apply the client's pairwise subject and response format.

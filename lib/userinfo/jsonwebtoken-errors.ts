@@ -1,8 +1,8 @@
 // What jsonwebtoken's errors mean. They have no codes, so only their messages tell them apart.
 import { unverifiedHeaderOf } from '../jose/jws';
-import type { FailureKind } from '../support/failure';
-import { quote } from '../support/text';
+import type { FailureKind } from '../support/errors';
 import type { JsonObject } from '../support/objects';
+import { quote } from '../support/text';
 import { meansNoSuchKey } from './no-such-key';
 
 /** How an error is answered, and why. */

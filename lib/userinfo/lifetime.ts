@@ -6,13 +6,13 @@ import {
   warnAboutUnreadableLifetime,
   warnAboutUnreadableNotBefore,
   warnAboutZonelessExpiry,
-} from '../advice/lifetime';
+} from '../advice/tokens';
+import type { Warnings } from '../advice/warnings';
 import { dateOf, parseGmtText } from '../claims/date-forms';
 import { isZeroDate, numberOf, secondsOfDate } from '../claims/dates';
 import { readEventFlag } from '../claims/flags';
 import { isEmptyOrMethod, readTrimmed, unwrapSingleItem } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
-import type { Warnings } from '../advice/warnings';
 import {
   CLOCK_TOLERANCE,
   expiredError,
@@ -36,8 +36,8 @@ export function checkNotExpiredOrRevoked(
 
   if (typeof exp === 'number') checkNumericExpiry('exp', exp, now, tolerance);
   // Beside a readable `exp`, another expiry may be about something else, such as the session.
-  else if (!checkExpiry('exp', exp, now, warnings)) {
-    for (const member of EXPIRIES) checkExpiry(member, payload[member], now, warnings);
+  else if (!checkStoredExpiry('exp', exp, now, warnings)) {
+    for (const member of EXPIRIES) checkStoredExpiry(member, payload[member], now, warnings);
   }
 
   if (typeof nbf === 'number' && !Number.isNaN(nbf)) {
@@ -45,21 +45,21 @@ export function checkNotExpiredOrRevoked(
   } else if (!isEmptyOrMethod(nbf)) warnAboutUnreadableNotBefore(warnings);
 
   for (const member of REVOCATIONS) {
-    const isRevoked = readEventFlag(normalise(payload[member]), now);
+    const isRevoked = readEventFlag(normaliseStored(payload[member]), now);
     if (isRevoked) throw new InvalidTokenError(`the token is revoked (${member})`);
     if (isRevoked === undefined) warnAboutUnreadableLifetime(warnings, member);
   }
 }
 
 /** Takes a value out of a list of one, and turns GMT text into a `Date`. A member without a value becomes `undefined`. */
-function normalise(stored: unknown): unknown {
+function normaliseStored(stored: unknown): unknown {
   const value = unwrapSingleItem(stored);
   return isEmptyOrMethod(value) ? undefined : (parseGmtText(value) ?? value);
 }
 
 /** Refuses an expiry that is certainly past. It returns whether the member held an expiry that could be read. */
-function checkExpiry(member: string, stored: unknown, now: number, warnings: Warnings): boolean {
-  const value = normalise(stored);
+function checkStoredExpiry(member: string, stored: unknown, now: number, warnings: Warnings): boolean {
+  const value = normaliseStored(stored);
   if (value === undefined || isZeroDate(value)) return false;
 
   const time = readExpiryNumber(member, value);

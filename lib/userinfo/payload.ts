@@ -1,14 +1,13 @@
-import { hintAboutPayload } from '../advice/tokens';
+import { hintAboutMissingScope, hintAboutPayload } from '../advice/tokens';
+import type { Warnings } from '../advice/warnings';
 import { splitScopes } from '../claims/scopes';
 import { isTextList, readText } from '../claims/values';
-import { InvalidTokenError } from '../support/errors';
-import { badReturn } from '../support/failure';
-import { typeOf } from '../support/text';
+import { badReturn, Failure, InvalidTokenError } from '../support/errors';
 import { isNullish, isObject } from '../support/objects';
-import type { Warnings } from '../advice/warnings';
+import { typeOf } from '../support/text';
 import type { TokenPayload } from '../verifiers/token-checks';
-import { checkNotExpiredOrRevoked } from './lifetime';
 import { checkTokenKind } from '../verifiers/token-kind';
+import { checkNotExpiredOrRevoked } from './lifetime';
 
 /** A user's access token, read the same way from every verifier's payload. */
 export interface AccessToken {
@@ -103,4 +102,24 @@ function wrongType(claim: string): InvalidTokenError {
 function isMachineToken(sub: string, clientId: string | undefined, aud: unknown): boolean {
   if (clientId === undefined) return aud === sub || (Array.isArray(aud) && aud.includes(sub));
   return sub === clientId || sub === `${clientId}@clients`;
+}
+
+/** A token that lacks a required scope. It carries the whole list, for the answer. */
+export class InsufficientScope extends Failure {
+  constructor(
+    readonly required: readonly string[],
+    reason: string,
+  ) {
+    super('insufficient_scope', reason);
+  }
+}
+
+/** Refuses a grant that lacks a required scope. */
+export function checkRequiredScopes(granted: readonly string[], required: readonly string[]): void {
+  const missing = required.find((scope) => !granted.includes(scope));
+  if (missing === undefined) return;
+  throw new InsufficientScope(
+    required,
+    `the token lacks the scope ${missing}${hintAboutMissingScope(granted, missing)}`,
+  );
 }

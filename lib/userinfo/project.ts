@@ -1,10 +1,9 @@
 import { warnAboutUnreleasedClaims } from '../advice/options';
 import { type ClaimTable, compileTable } from '../claims/table';
 import { ConcurrencyLimiter } from '../limits/concurrency-limiter';
-import { option, scopeNames } from '../support/option-rules';
-import { optionChecker } from '../support/options';
 import { isObject } from '../support/objects';
-import type { ProjectHooks } from './hooks';
+import { option, optionChecker, scopeNames } from '../support/options';
+import type { ProjectOptions } from './hooks';
 
 /** A project's concurrency limiters: one for the app's own `verifyToken`, and one for the later hooks. */
 export interface Limiters {
@@ -13,7 +12,7 @@ export interface Limiters {
 }
 
 /** A project's options, validated and compiled. */
-export interface Project<Req> extends Omit<ProjectHooks<Req>, 'scopes' | 'fields' | 'maxConcurrent'> {
+export interface Project extends Omit<ProjectOptions, 'scopes' | 'fields' | 'maxConcurrent'> {
   readonly table: ClaimTable;
   readonly requiredScopes: readonly string[];
   limiters: Limiters;
@@ -40,8 +39,8 @@ export const PROJECT_OPTIONS = {
 };
 
 /** Makes the function that checks a project's options. `factoryName` is named in its errors. */
-export function projectCompiler<Req>(factoryName: string): (options: unknown) => Project<Req> {
-  const check = optionChecker<ProjectHooks<Req>>(factoryName, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
+export function projectCompiler(factoryName: string): (options: unknown) => Project {
+  const check = optionChecker<ProjectOptions>(factoryName, PROJECT_OPTIONS, ['verifyToken', 'findUser']);
   return (input) => {
     const { scopes, fields, requiredScopes = ['openid'], maxConcurrent = 512, ...hooks } = check(input);
     const table = compileTable(scopes, fields, factoryName);

@@ -2,9 +2,8 @@
 // A wrapper is not null for a deleted user, so taking it for a record would serve that user.
 import { COMMON_FIELDS } from '../claims/fields';
 import { type Fields, kindOf } from '../claims/values';
-import { badReturn, Failure } from '../support/failure';
-import { peek } from '../support/peek';
-import { isObject } from '../support/objects';
+import { badReturn, Failure } from '../support/errors';
+import { isObject, peek } from '../support/objects';
 
 const DRIVER_RESULT = "a driver's result; return one row of it, such as result.rows[0], or null";
 const QUERY = 'a query or cursor that was not executed; execute it, and return one row or null';

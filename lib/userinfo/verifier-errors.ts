@@ -1,9 +1,9 @@
 // Decides what an error from the app's own `verifyToken` means: a bad token (401), an outage (503) or a bug (500).
 // Errors are recognised by name and by code, because the app has its own copy of each library.
-import { hintAboutVerifierError } from '../advice/debug-log';
-import { describeThrown, Failure, failureKindOf } from '../support/failure';
-import { quote } from '../support/text';
+import { hintAboutVerifierError } from '../advice/tokens';
+import { describeThrown, Failure, failureKindOf } from '../support/errors';
 import { isObject, type JsonObject } from '../support/objects';
+import { quote } from '../support/text';
 import { fromJsonwebtoken, type Verdict } from './jsonwebtoken-errors';
 
 const JWKS_RSA_OUTAGES: readonly unknown[] = ['JwksError', 'JwksRateLimitError'];

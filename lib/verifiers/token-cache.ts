@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { sha256 } from '../support/digest';
+import { sha256 } from '../support/text';
 
 /** What is cached of an accepted token. It must not hold the token, nor a reference to its verifier. */
 interface CachedToken {

@@ -1,9 +1,10 @@
-import { hintAboutMilliseconds } from '../advice/lifetime';
-import { hintAboutIdToken, hintAboutIssuer } from '../advice/verifiers';
+import { hintAboutIssuer, hintAboutMilliseconds } from '../advice/tokens';
+import { readText } from '../claims/values';
 import { InvalidTokenError } from '../support/errors';
-import { textsOrFalse } from '../support/option-rules';
-import { anyOf, quote } from '../support/text';
-import type { JsonObject } from '../support/objects';
+import { isObject, type JsonObject } from '../support/objects';
+import { textsOrFalse } from '../support/options';
+import { anyOf, quote, typeOf } from '../support/text';
+import { hintAboutIdToken } from './token-kind';
 
 /** A verified token's claims, or an introspection reply. */
 export interface TokenPayload {
@@ -54,6 +55,22 @@ export function checkAudience(payload: JsonObject, expected: readonly string[] |
   throw new InvalidTokenError(
     `audience is ${quote(aud)}, expected ${anyOf(expected)}${hintAboutIdToken(payload)}`,
   );
+}
+
+/**
+ * The user's id as text, from the claim with that very name, or else from a path such as `user.id`.
+ * There is no falling back on `sub`, which may hold another kind of id.
+ */
+export function readSubjectClaim(payload: JsonObject, claim: string): string {
+  const value = Object.hasOwn(payload, claim) ? payload[claim] : claim.split('.').reduce(ownMember, payload);
+  const subject = readText(value);
+  if (subject !== undefined) return subject;
+  const found = value === undefined ? 'missing' : `${typeOf(value)} that is not an id`;
+  throw new InvalidTokenError(`the token has no subject: ${quote(claim)} is ${found} (subjectClaim)`);
+}
+
+function ownMember(holder: unknown, name: string): unknown {
+  return isObject(holder) && Object.hasOwn(holder, name) ? holder[name] : undefined;
 }
 
 /** Refuses an `exp` that is missing, not finite or past (RFC 7519 4.1.4). It returns how late the token is. */

@@ -1,8 +1,40 @@
 // Tells an access token from the other tokens that an issuer signs with the same key.
-import { ID_TOKEN_HASHES, isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../jose/kind-claims';
+import { nonThrowing } from '../advice/warnings';
+import { hasHeaderParameter } from '../jose/jws';
+import { RESPONSE_MARK } from '../jose/response-signer';
 import { InvalidTokenError } from '../support/errors';
-import { quote } from '../support/text';
 import { isNullish, isObject, type JsonObject } from '../support/objects';
+import { quote } from '../support/text';
+
+/** These always hold the token's kind: in Cognito and Hydra, in Keycloak, and in introspection replies. */
+export const KIND_CLAIMS = ['token_use', 'typ', 'token_type'];
+
+/** These often hold the token's kind, but may hold other things too, such as `type: "admin"`. */
+export const LABEL_CLAIMS = [
+  ...['tokenName', 'token_name'], // OpenAM
+  ...['tokenType', 'TokenType'], // Casdoor
+  ...['oi_tkn_typ', 'token_usage'], // OpenIddict
+  ...['type', 'purpose', 'kind', 'use', 'tty', 'tokenUse', 'token_kind', 'tokenKind'], // Curity, and home-made issuers
+];
+
+/**
+ * Only an ID token has these hashes (OpenID Connect Core 3.3.2.11, FAPI 1).
+ * `nonce` is not listed, because Azure B2C's access tokens have one.
+ */
+const ID_TOKEN_HASHES = ['at_hash', 'c_hash', 's_hash'];
+
+const ACCESS_TOKEN_KIND = /^(bearer|dpop|jwt|at|(application\/)?at\+jwt|access([ _-]?token)?)$/i;
+
+/** Whether a kind or label claim is present, and holds anything but a name for an access token. */
+export function isOtherThanAccessToken(label: unknown): boolean {
+  return !isNullish(label) && !(typeof label === 'string' && ACCESS_TOKEN_KIND.test(label));
+}
+
+/** Refuses a signed UserInfo response that a client has sent back as its token. */
+export function checkNotSignedResponse(token: string): void {
+  if (hasHeaderParameter(token, RESPONSE_MARK))
+    throw new InvalidTokenError('the token is a signed UserInfo response, and not an access token');
+}
 
 /** A label may hold other things than the token's kind, so only the name of another kind is refused. */
 const OTHER_KIND =
@@ -36,3 +68,12 @@ function describeOtherKind(payload: JsonObject): string | undefined {
 function namesOtherKind(label: unknown): boolean {
   return typeof label === 'string' && OTHER_KIND.test(label);
 }
+
+/** Says so when a refused token looks like an ID token. */
+export const hintAboutIdToken = nonThrowing((payload: JsonObject) => {
+  const isIdToken =
+    (isNullish(payload.scope ?? payload.scp) && !isNullish(payload.aud)) ||
+    ID_TOKEN_HASHES.some((claim) => !isNullish(payload[claim])) ||
+    KIND_CLAIMS.some((claim) => payload[claim] === 'ID' || payload[claim] === 'id');
+  return isIdToken ? '; it looks like an ID token, and the client must send its access token' : '';
+});

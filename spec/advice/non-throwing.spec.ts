@@ -7,9 +7,7 @@ import { ROOT } from '../helpers/process';
 const fail = throwing(new Error('advice failed'));
 
 it('has no export that throws, whatever it is given', async () => {
-  const files = readdirSync(`${ROOT}/lib/advice`).filter(
-    (file) => !['non-throwing.ts', 'warnings.ts'].includes(file),
-  );
+  const files = readdirSync(`${ROOT}/lib/advice`).filter((file) => file !== 'warnings.ts');
   const modules = await Promise.all(files.map((file) => import(`${ROOT}/lib/advice/${file}`)));
   const advice = [...modules.flatMap(Object.values), watchForRebuilds()];
   const { proxy, revoke } = Proxy.revocable({}, {});

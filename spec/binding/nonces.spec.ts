@@ -1,7 +1,7 @@
 import Ajv from 'ajv';
 import { describe, expect, it } from 'vitest';
 import { createUserInfoRouter, errorResponseSchema } from '../../lib';
-import { makeNonce } from '../../lib/binding/nonces';
+import { makeNonce } from '../../lib/binding/dpop-proof';
 import { createMemoryReplayStore } from '../../lib/binding/replay-store';
 import { stopClock } from '../helpers/clock';
 import { dpopClient, withProof } from '../helpers/dpop';

@@ -11,7 +11,7 @@ export default {
   testRunner: 'vitest',
   plugins: ['./spec/compat/node_modules/@stryker-mutator/vitest-runner/dist/src/index.js'],
   vitest: { configFile: 'spec/mutation/vitest.config.mts' },
-  ignorePatterns: ['spec/compat', 'coverage'],
+  ignorePatterns: ['spec/compat', 'spec/bench', 'coverage'],
   disableTypeChecks: false,
   concurrency: 2,
   // A later run tests only the mutants whose code or specs have changed. Add `--force` to test them all.

@@ -1,12 +1,11 @@
 import { randomUUID } from 'crypto';
 import { warnAboutOption, warnAboutUntrimmedSecret } from '../../advice/options';
-import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../../jose/sign';
-import { oneOf, option } from '../../support/option-rules';
-import { optionChecker, optionError } from '../../support/options';
-import { isObject } from '../../support/objects';
 import { discoverEndpoint, type IntrospectionEndpoint } from '../../issuer/discovery';
-import { type FormPost, IssuerClient } from '../../issuer/fetch-json';
-import { checkUrlOption, REMOTE_OPTIONS, type RemoteOptions } from '../../issuer/urls';
+import { type FormPost, IssuerClient, REMOTE_OPTIONS, type RemoteOptions } from '../../issuer/fetch-json';
+import { checkUrlOption } from '../../issuer/urls';
+import { jwsSigner, SIGNING_OPTIONS, type SigningOptions } from '../../jose/sign';
+import { isObject } from '../../support/objects';
+import { oneOf, option, optionChecker, optionError } from '../../support/options';
 import { AUDIENCE_OPTION } from '../token-checks';
 
 /** Options of `createIntrospectionVerifier`, with a client secret. Give `endpoint`, `issuer` or both. */

@@ -1,28 +1,33 @@
+import { DEFAULT_TIMEOUT_MS, type IssuerReply, unusableReply } from '../../issuer/fetch-json';
+import { showUrl } from '../../issuer/urls';
 import { isWithin, monotonicNow } from '../../limits/clock';
-import { copyString } from '../../support/copy-string';
-import { InvalidTokenError, UnavailableError } from '../../support/errors';
 import { ConcurrencyLimiter } from '../../limits/concurrency-limiter';
-import { requestDeadlineOf } from '../../support/request-deadline';
+import { requestDeadlineOf } from '../../limits/request-state';
 import { SingleFlight } from '../../limits/single-flight';
 import { setBrand } from '../../support/brands';
+import { InvalidTokenError, UnavailableError } from '../../support/errors';
+import { isObject, type JsonObject } from '../../support/objects';
 import { toList } from '../../support/options';
 import { loadFetch } from '../../support/packages';
-import { typeOf } from '../../support/text';
-import { isObject, type JsonObject } from '../../support/objects';
-import { readSubjectClaim } from '../jwt/claim-options';
-import { compileIntrospection } from './options';
-import { DEFAULT_TIMEOUT_MS, type IssuerReply, showUrl, unusableReply } from '../../issuer/urls';
+import { copyString, typeOf } from '../../support/text';
 import { DEFAULT_CACHE_SIZE, TokenCache } from '../token-cache';
 import {
   checkAudience,
   checkExpiry,
   checkNotBefore,
   checkTokenSize,
+  readSubjectClaim,
   type TokenPayload,
   type TokenVerifier,
   toSeconds,
   wrongIssuer,
 } from '../token-checks';
+import { checkTokenKind } from '../token-kind';
+import {
+  compileIntrospection,
+  type IntrospectionVerifierOptions,
+  type PrivateKeyIntrospectionOptions,
+} from './options';
 
 /** A token that the server has just issued and calls active must pass when our clock is a little behind. */
 const NBF_TOLERANCE_SECONDS = 5;
@@ -34,10 +39,16 @@ const TOKEN_PLACEHOLDER = '\0';
 
 const CLIENT_ERRORS: readonly unknown[] = ['invalid_client', 'unauthorized_client'];
 
-/** Makes the verifier behind `createIntrospectionVerifier`. `checkTokenKind` throws for anything but an access token. */
-export function createIntrospector(
-  options: unknown,
-  checkTokenKind: (reply: JsonObject) => void,
+/**
+ * Makes a `verifyToken` that asks the issuer about each token (RFC 7662), for opaque tokens. Creating it does no I/O.
+ *
+ * @example
+ * ```ts
+ * const verifyToken = createIntrospectionVerifier({ issuer: 'https://login.example.com', clientId, clientSecret });
+ * ```
+ */
+export function createIntrospectionVerifier(
+  options: IntrospectionVerifierOptions | PrivateKeyIntrospectionOptions,
 ): TokenVerifier {
   const { options: settings, client, endpoint, formFor, credentialsHint } = compileIntrospection(options);
   const { issuer, audience, subjectClaim, cacheTtlMs = 0, allowMissingTokenType = false } = settings;
@@ -68,6 +79,7 @@ export function createIntrospector(
         'the reply has no token_type, so this may be a refresh token (allowMissingTokenType)',
       );
     }
+    // An issuer calls a refresh token active too, so the kind is checked even when this runs without the router.
     checkTokenKind(reply);
     if (issuer !== undefined && iss !== issuer) throw wrongIssuer(iss, [issuer]);
     checkAudience(reply, audiences);
@@ -105,6 +117,8 @@ export function createIntrospector(
   };
   return setBrand(verifyToken, 'madeBy', 'createIntrospectionVerifier');
 }
+
+setBrand(createIntrospectionVerifier, 'factory', 'createIntrospectionVerifier');
 
 /** Returns the reply for an active token. A verdict against the token is a 401, and a failure of the issuer is a 503. */
 function activeReply(url: string, reply: IssuerReply, credentialsHint: string): JsonObject {

@@ -1,17 +1,27 @@
-// The options that say what a token's claims must be, and how they are read.
-import { isRecord, readText } from '../../claims/values';
-import { isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../../jose/kind-claims';
+import { isRecord } from '../../claims/values';
 import { InvalidTokenError } from '../../support/errors';
-import { isListOf, option, scopeNames } from '../../support/option-rules';
-import { hasPlainPrototype } from '../../support/prototypes';
-import { quote, typeOf } from '../../support/text';
-import { isNullish, isObject, isOneOf, type JsonObject } from '../../support/objects';
-import type { JwtVerifierOptions } from './options';
+import { hasPlainPrototype, isNullish, isOneOf, type JsonObject } from '../../support/objects';
+import { isListOf, option, scopeNames } from '../../support/options';
+import { quote } from '../../support/text';
+import { readSubjectClaim } from '../token-checks';
+import { isOtherThanAccessToken, KIND_CLAIMS, LABEL_CLAIMS } from '../token-kind';
 
-type ClaimOptions = Pick<JwtVerifierOptions, 'subjectClaim' | 'defaultScopes' | 'expectedClaims'>;
+/** The options of `createJwtVerifier` that say what a token's claims must be, and how they are read. */
+export interface ClaimOptions {
+  /** The claim, or a path such as `user.id`, that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
+  subjectClaim?: string | undefined;
+  /**
+   * The scopes of a token that has neither `scope` nor `scp`. This makes an access token of every such token with a valid signature,
+   * unless a claim such as `type` labels it as something else. Default: such a token is refused.
+   */
+  defaultScopes?: readonly string[] | undefined;
+  /** Claims that a token must have, such as `{ type: 'access' }`, compared strictly. A list gives the values that are allowed. */
+  expectedClaims?:
+    Readonly<Record<string, string | number | boolean | readonly (string | number | boolean)[]>> | undefined;
+}
 
 /** The options, compiled. */
-export interface ClaimRules {
+export interface CompiledClaimOptions {
   readonly subjectClaim: string | undefined;
   /** `defaultScopes` as the value of a `scope` claim. */
   readonly defaultScope: string | undefined;
@@ -41,11 +51,11 @@ function isScalar(value: unknown): boolean {
 }
 
 /** Copies the options, so that a later change to them has no effect. */
-export function compileClaimRules({
+export function compileClaimOptions({
   subjectClaim,
   defaultScopes,
   expectedClaims = {},
-}: ClaimOptions): ClaimRules {
+}: ClaimOptions): CompiledClaimOptions {
   return {
     subjectClaim,
     defaultScope: defaultScopes?.join(' '),
@@ -55,22 +65,22 @@ export function compileClaimRules({
   };
 }
 
-/** Refuses a token whose claims break the rules. A reason names a claim and never its value, which may be personal. */
-export function checkClaimRules(payload: JsonObject, rules: ClaimRules): void {
-  for (const [claim, allowed] of rules.expectedClaims) {
+/** Refuses a token whose claims do not fit the options. A reason names a claim and never its value, which may be personal. */
+export function checkClaimOptions(payload: JsonObject, options: CompiledClaimOptions): void {
+  for (const [claim, allowed] of options.expectedClaims) {
     if (isOneOf(allowed, payload[claim])) continue;
     const problem = Object.hasOwn(payload, claim) ? 'has a value that is not allowed' : 'is missing';
     throw new InvalidTokenError(`the claim ${quote(claim)} ${problem} (expectedClaims)`);
   }
-  if (getsDefaultScope(payload, rules)) checkLabels(payload, rules);
-  if (rules.subjectClaim !== undefined) readSubjectClaim(payload, rules.subjectClaim);
+  if (getsDefaultScope(payload, options)) checkLabels(payload, options);
+  if (options.subjectClaim !== undefined) readSubjectClaim(payload, options.subjectClaim);
 }
 
 /**
  * Apps sign their reset, invitation and refresh tokens with the secret of their access tokens, and give none of them a scope.
  * So a token gets the default scopes only if each of its labels names an access token, or has passed `expectedClaims`.
  */
-function checkLabels(payload: JsonObject, { expectedClaims }: ClaimRules): void {
+function checkLabels(payload: JsonObject, { expectedClaims }: CompiledClaimOptions): void {
   const label = ALL_LABEL_CLAIMS.find(
     (claim) => isOtherThanAccessToken(payload[claim]) && !expectedClaims.has(claim),
   );
@@ -86,29 +96,16 @@ function checkLabels(payload: JsonObject, { expectedClaims }: ClaimRules): void 
 }
 
 /** Sets `sub` and `scope` on the payload of a token that has been accepted. */
-export function applyClaimRules(payload: JsonObject, rules: ClaimRules): JsonObject {
-  if (rules.subjectClaim !== undefined) payload.sub = readSubjectClaim(payload, rules.subjectClaim);
-  if (getsDefaultScope(payload, rules)) payload.scope = rules.defaultScope;
+export function applyClaimOptions(payload: JsonObject, options: CompiledClaimOptions): JsonObject {
+  if (options.subjectClaim !== undefined) payload.sub = readSubjectClaim(payload, options.subjectClaim);
+  if (getsDefaultScope(payload, options)) payload.scope = options.defaultScope;
   return payload;
 }
 
 /** An empty `scope` grants nothing, and is still the token's own. */
-export function getsDefaultScope({ scope, scp }: JsonObject, { defaultScope }: ClaimRules): boolean {
+export function getsDefaultScope(
+  { scope, scp }: JsonObject,
+  { defaultScope }: CompiledClaimOptions,
+): boolean {
   return defaultScope !== undefined && isNullish(scope) && isNullish(scp);
-}
-
-/**
- * The user's id as text, from the claim with that very name, or else from a path such as `user.id`.
- * There is no falling back on `sub`, which may hold another kind of id.
- */
-export function readSubjectClaim(payload: JsonObject, claim: string): string {
-  const value = Object.hasOwn(payload, claim) ? payload[claim] : claim.split('.').reduce(ownMember, payload);
-  const subject = readText(value);
-  if (subject !== undefined) return subject;
-  const found = value === undefined ? 'missing' : `${typeOf(value)} that is not an id`;
-  throw new InvalidTokenError(`the token has no subject: ${quote(claim)} is ${found} (subjectClaim)`);
-}
-
-function ownMember(holder: unknown, name: string): unknown {
-  return isObject(holder) && Object.hasOwn(holder, name) ? holder[name] : undefined;
 }

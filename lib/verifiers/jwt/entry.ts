@@ -1,14 +1,12 @@
 // Checks a JWT against one entry of `createJwtVerifier`'s options.
-import { hintAboutIdToken, hintAboutSkippedKeys } from '../../advice/verifiers';
-import { hasValidSignature, type Jws } from '../../jose/jws';
+import { hintAboutSkippedKeys } from '../../advice/tokens';
 import type { Algorithm } from '../../jose/algorithms';
+import { hasValidSignature, type Jws } from '../../jose/jws';
+import { isForIssuer, type ValidatedKeys, type VerificationKey } from '../../keys/jwk';
+import type { RequestDeadline } from '../../limits/request-state';
 import { InvalidTokenError } from '../../support/errors';
-import { anyOf, quote } from '../../support/text';
-import type { RequestDeadline } from '../../support/request-deadline';
 import { isOneOf, type JsonObject } from '../../support/objects';
-import { checkClaimRules } from './claim-options';
-import { isForIssuer, type Keys, type VerificationKey } from '../../keys/jwk';
-import { type IssuerEntry, mediaType } from './options';
+import { anyOf, quote } from '../../support/text';
 import {
   checkAudience,
   checkExpiry,
@@ -16,6 +14,9 @@ import {
   CLOCK_TOLERANCE,
   ROUTER_TOLERANCE_SECONDS,
 } from '../token-checks';
+import { hintAboutIdToken } from '../token-kind';
+import { checkClaimOptions } from './claim-options';
+import { type IssuerEntry, mediaType } from './options';
 
 /** RFC 7519 5.1 and RFC 9068 2.1. Any other `typ` is a logout token, a DPoP proof or the like. */
 const DEFAULT_TYPES = ['jwt', 'at+jwt'];
@@ -59,7 +60,7 @@ export async function verifyWithEntry(
   const header = readHeader(jws, entry);
 
   attempt.check = 'key';
-  const isSignedBy = (keys: Keys): boolean =>
+  const isSignedBy = (keys: ValidatedKeys): boolean =>
     candidates(keys, header, payload).some(({ key }) => hasValidSignature(token, header.alg, key));
   let keys = keySet.cached() ?? (await keySet.load(attempt.request));
   let isSigned = isSignedBy(keys);
@@ -96,7 +97,7 @@ function checkPayload(payload: JsonObject, attempt: Attempt): void {
   attempt.check = 'audience';
   checkAudience(payload, entry.audiences);
   attempt.check = 'claims';
-  checkClaimRules(payload, entry.claimRules);
+  checkClaimOptions(payload, entry.claimOptions);
   attempt.check = 'lifetime';
   checkLifetime(payload, entry);
 }
@@ -128,7 +129,7 @@ function readHeader(
   return { alg, kid: kid === '' ? undefined : kid };
 }
 
-function candidates({ usable }: Keys, { alg, kid }: Header, payload: JsonObject): VerificationKey[] {
+function candidates({ usable }: ValidatedKeys, { alg, kid }: Header, payload: JsonObject): VerificationKey[] {
   return usable
     .filter((key) => hasKid(key, kid) && key.algorithms.includes(alg) && isForIssuer(key, payload))
     .slice(0, MAX_KEYS_TRIED);
@@ -138,7 +139,7 @@ function hasKid(key: { kid: string | undefined }, kid: string | undefined): bool
   return kid === undefined || key.kid === undefined || key.kid === kid;
 }
 
-function describeMissingKey({ usable, skipped }: Keys, { alg, kid }: Header): string {
+function describeMissingKey({ usable, skipped }: ValidatedKeys, { alg, kid }: Header): string {
   const unfit = usable.map((key) => ({
     kid: key.kid,
     problem: key.algorithms.includes(alg)
@@ -150,7 +151,7 @@ function describeMissingKey({ usable, skipped }: Keys, { alg, kid }: Header): st
 }
 
 /** Whether an entry could accept any token that one of these keys has signed. */
-export function hasFittingKey({ usable }: Keys, { algorithms, names }: IssuerEntry): boolean {
+export function hasFittingKey({ usable }: ValidatedKeys, { algorithms, names }: IssuerEntry): boolean {
   return usable.some(
     (key) =>
       key.algorithms.some((algorithm) => algorithms.includes(algorithm)) &&

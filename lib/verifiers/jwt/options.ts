@@ -1,10 +1,6 @@
 import { isDeepStrictEqual, types } from 'util';
 import { warnAboutTolerance } from '../../advice/options';
 import { type Algorithm, ASYMMETRIC_ALGORITHMS, HMAC_ALGORITHMS } from '../../jose/algorithms';
-import { listOf, option, textsOrFalse, wholeNumber } from '../../support/option-rules';
-import { optionChecker, optionError, toList } from '../../support/options';
-import { isOneOf, type JsonObject } from '../../support/objects';
-import { CLAIM_OPTIONS, type ClaimRules, compileClaimRules } from './claim-options';
 import type { KeySet } from '../../keys/key-set';
 import {
   checkHasKeySource,
@@ -13,11 +9,27 @@ import {
   type KeySourceOptions,
   warnAboutKeySource,
 } from '../../keys/key-source';
+import { isOneOf, type JsonObject } from '../../support/objects';
+import {
+  listOf,
+  option,
+  optionChecker,
+  optionError,
+  textsOrFalse,
+  toList,
+  wholeNumber,
+} from '../../support/options';
 import { DEFAULT_CACHE_SIZE } from '../token-cache';
 import { AUDIENCE_OPTION } from '../token-checks';
+import {
+  CLAIM_OPTIONS,
+  type ClaimOptions,
+  compileClaimOptions,
+  type CompiledClaimOptions,
+} from './claim-options';
 
 /** One issuer's options for `createJwtVerifier`. */
-export interface JwtVerifierOptions extends KeySourceOptions {
+export interface JwtVerifierOptions extends KeySourceOptions, ClaimOptions {
   /** The `iss` to accept, compared exactly. A list gives several names for one key set. */
   issuer: string | readonly string[];
   /** The `aud` to accept (any of a list), or `false` for an issuer whose tokens have none. */
@@ -30,16 +42,6 @@ export interface JwtVerifierOptions extends KeySourceOptions {
   clockToleranceSeconds?: number | undefined;
   /** How many verified tokens to keep; 0 is off. Default: 10000. */
   cacheSize?: number | undefined;
-  /** The claim, or a path such as `user.id`, that holds the user's id, which is returned as `sub`. Default: `sub` is left as it is. */
-  subjectClaim?: string | undefined;
-  /**
-   * The scopes of a token that has neither `scope` nor `scp`. This makes an access token of every such token with a valid signature,
-   * unless a claim such as `type` labels it as something else. Default: such a token is refused.
-   */
-  defaultScopes?: readonly string[] | undefined;
-  /** Claims that a token must have, such as `{ type: 'access' }`, compared strictly. A list gives the values that are allowed. */
-  expectedClaims?:
-    Readonly<Record<string, string | number | boolean | readonly (string | number | boolean)[]>> | undefined;
 }
 
 /** Options of `createJwtVerifier` for an app that signs its own tokens, which may have no `iss`. */
@@ -58,7 +60,7 @@ export interface IssuerEntry {
   readonly types: readonly string[] | undefined;
   readonly toleranceSeconds: number;
   readonly cacheSize: number;
-  readonly claimRules: ClaimRules;
+  readonly claimOptions: CompiledClaimOptions;
   /** The option that the keys come from, to tell two entries of one issuer apart. */
   readonly keySource: unknown;
   readonly keySet: KeySet;
@@ -136,7 +138,7 @@ function compileEntry(input: unknown): IssuerEntry {
     types: options.typ === undefined ? undefined : toList(options.typ).map(mediaType),
     toleranceSeconds: options.clockToleranceSeconds ?? 5,
     cacheSize: options.cacheSize ?? DEFAULT_CACHE_SIZE,
-    claimRules: compileClaimRules(options),
+    claimOptions: compileClaimOptions(options),
     keySource: options.jwksUri ?? options.jwks ?? options.publicKey ?? options.secret ?? names,
     keySet: keySetOf(options, { names, algorithms, hint }),
     hint,

@@ -1,8 +1,8 @@
 import { UnavailableError } from '../../support/errors';
 import { quote } from '../../support/text';
+import type { TokenVerifier } from '../token-checks';
 import { hasFittingKey } from './entry';
 import type { IssuerEntry } from './options';
-import type { TokenVerifier } from '../token-checks';
 
 /** The key under which a JWT verifier holds the function that loads its keys. Every copy of the package can read it. */
 const PRELOAD = Symbol.for('express-oidc-userinfo.preload');

@@ -1,10 +1,10 @@
 // An issuer may be listed more than once, with a different key source each time, so that its key can be rotated.
 import type { Jws } from '../../jose/jws';
+import { fixedKeySet } from '../../keys/key-set';
+import type { RequestDeadline } from '../../limits/request-state';
 import { InvalidTokenError } from '../../support/errors';
-import type { RequestDeadline } from '../../support/request-deadline';
 import { type Acceptance, type Attempt, CHECKS, checkWithoutKeys, verifyWithEntry } from './entry';
 import type { IssuerEntry } from './options';
-import { fixedKeySet } from '../../keys/key-set';
 
 interface RotationAttempt extends Attempt {
   /** The check, of those that need no key, that the token failed. */

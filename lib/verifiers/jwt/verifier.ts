@@ -1,19 +1,19 @@
 import { warnAboutUncheckedAudience } from '../../advice/options';
-import { hintAboutNonJwt } from '../../advice/verifiers';
+import { hintAboutNonJwt } from '../../advice/tokens';
 import { parseJws } from '../../jose/jws';
-import { checkNotSignedResponse } from '../../jose/kind-claims';
+import { findRequestDeadline } from '../../limits/request-state';
 import { setBrand } from '../../support/brands';
 import { InvalidTokenError } from '../../support/errors';
-import { loadJsonwebtoken } from '../../support/packages';
-import { findRequestDeadline } from '../../support/request-deadline';
 import type { JsonObject } from '../../support/objects';
-import { applyClaimRules, getsDefaultScope } from './claim-options';
-import { checkLifetime, verifyWithEntry } from './entry';
-import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './options';
-import { verifyWithAnyEntry } from './rotation';
-import { enablePreload } from './preload-keys';
+import { loadJsonwebtoken } from '../../support/packages';
 import { TokenCache } from '../token-cache';
 import { checkTokenSize, type TokenVerifier, wrongIssuer } from '../token-checks';
+import { checkNotSignedResponse } from '../token-kind';
+import { applyClaimOptions, getsDefaultScope } from './claim-options';
+import { checkLifetime, verifyWithEntry } from './entry';
+import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './options';
+import { enablePreload } from './preload-keys';
+import { verifyWithAnyEntry } from './rotation';
 
 /**
  * Makes a `verifyToken` for the JWTs that an app signs itself, which may have no `iss`, `aud` or `scope`.
@@ -62,7 +62,7 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     if (!entry) return undefined;
     try {
       checkLifetime(payload, entry);
-      return applyClaimRules(payload, entry.claimRules);
+      return applyClaimOptions(payload, entry.claimOptions);
     } catch (error) {
       if (entries.length === 1) throw error;
       // Another entry may have the same key and a wider tolerance.
@@ -86,13 +86,13 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     const { entry, keysVersion } = await (entries.length === 1
       ? verifyWithEntry(token, jws, { entry: entries[0], request, check: 'header' })
       : verifyWithAnyEntry(token, jws, entries, request));
-    if (getsDefaultScope(payload, entry.claimRules)) {
+    if (getsDefaultScope(payload, entry.claimOptions)) {
       // The router checks this too, but it cannot see a token that a wrapper has decrypted.
       checkNotSignedResponse(token);
       if (!entry.audiences) warnAboutUncheckedAudience(payload);
     }
     if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
-    return applyClaimRules(payload, entry.claimRules);
+    return applyClaimOptions(payload, entry.claimOptions);
   };
   enablePreload(verifyToken, allEntries);
   return setBrand(verifyToken, 'madeBy', 'createJwtVerifier');
