@@ -62,7 +62,7 @@ export const speed = {
 
   /** Too small to see through a socket, so it is timed alone. */
   async limiter() {
-    const { ConcurrencyLimiter } = await import('../../../dist/support/concurrency-limiter.js');
+    const { ConcurrencyLimiter } = await import('../../dist/limits/concurrency-limiter.js');
     const limiter = new ConcurrencyLimiter({ maxConcurrent: 512, maxQueueLength: 2048, description: '' });
     const request = { timeoutMs: 10_000, deadline: Infinity, hasClientLeft: false };
     const CALLS = 1e6;
