@@ -10,8 +10,14 @@ export default defineConfig({
       thresholds: { statements: 98, branches: 96, functions: 98, lines: 98 },
     },
     projects: [
-      onExpress(5, { ...SHARED, include: ['spec/**/*.spec.ts'], exclude: ['spec/compat/**'] }),
-      onExpress(4, { ...SHARED, include: ['spec/{http,projects,userinfo,binding}/*.spec.ts'] }),
+      onExpress(5, { ...SHARED, include: ['spec/**/*.spec.ts'], exclude: ['spec/{compat,bench}/**'] }),
+      onExpress(4, {
+        ...SHARED,
+        include: [
+          'spec/{http,projects,userinfo,binding}/*.spec.ts',
+          'spec/*/{deadline,signal,overload,debug-log,response-signer,token-kind}.spec.ts',
+        ],
+      }),
     ],
   },
 });

@@ -77,7 +77,7 @@ export const SPECS_BY_FILE = {
   'verifiers/introspection/verifier': [
     'verifiers/introspection/verifier',
     'verifiers/reasons',
-    'verifiers/load',
+    'verifiers/introspection/load',
     'issuer/fetch-json',
   ],
   'verifiers/token-checks': [
@@ -88,7 +88,11 @@ export const SPECS_BY_FILE = {
     'userinfo/lifetime',
     'http/answers',
   ],
-  'verifiers/token-cache': ['verifiers/token-cache', 'verifiers/load', 'verifiers/introspection/verifier'],
+  'verifiers/token-cache': [
+    'verifiers/token-cache',
+    'verifiers/introspection/load',
+    'verifiers/introspection/verifier',
+  ],
   'userinfo/payload': [
     'userinfo/own-verifier',
     'userinfo/flow',

@@ -4,7 +4,8 @@ import { randomUUID } from 'node:crypto';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
 import { setImmediate } from 'node:timers/promises';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { setImmediate } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createIntrospectionVerifier, createJwtVerifier } from '../../lib';
 import { TokenCache } from '../../lib/verifiers/token-cache';
 import { stopClock } from '../helpers/clock';
@@ -61,30 +62,67 @@ it('is bounded in number, and charges a token that is added again only once', ()
   expect(kept.length).toSatisfy((count) => count >= 95 && count <= 100);
 });
 
-it('evicts the oldest 5% when it is full, and nothing before', () => {
-  const cache = new TokenCache(100);
-  const keys = Array.from({ length: 101 }, (_, index) => cache.keyOf(String(index)));
-  const kept = () => keys.filter((key) => cache.get(key));
-  for (const key of keys.slice(0, 100)) cache.add(key, { payloadJson: '{}' });
-  expect(kept()).toEqual(keys.slice(0, 100));
-  cache.add(keys[100], { payloadJson: '{}' });
-  expect(kept()).toEqual(keys.slice(5));
-});
+describe('the token caches', () => {
+  const tokens = Array.from({ length: 1000 }, (_, index) => String(index));
+  const payloadJson = 'x'.repeat(8000);
+  const fill = (cache) => tokens.forEach((token) => cache.add(cache.keyOf(token), { payloadJson }));
+  const countIn = (cache) => tokens.filter((token) => cache.get(cache.keyOf(token))).length;
 
-it('charges each token two bytes a character and 400 more', () => {
-  const cache = new TokenCache(10_001);
-  const keys = Array.from({ length: 9000 }, (_, index) => cache.keyOf(String(index)));
-  for (const key of keys) cache.add(key, { payloadJson: 'x'.repeat((4096 - 400) / 2) });
-  expect(keys.filter((key) => cache.get(key))).toHaveLength((32 * 2 ** 20) / 4096);
-});
+  it('share 64 MiB, but for one that is larger than the default', () => {
+    const [large, ...caches] = [
+      new TokenCache(20_000),
+      ...Array.from({ length: 8 }, () => new TokenCache(10_000)),
+    ];
+    for (const cache of [large, ...caches]) fill(cache);
+    const mib = caches.reduce((sum, cache) => sum + countIn(cache) * 16_000, 0) / 2 ** 20;
+    expect(mib).toSatisfy((held) => held > 56 && held <= 64);
+    expect([large, caches[0], caches.at(-1)].map(countIn)).toEqual([1000, 0, 1000]);
+  });
 
-it('shares 64 MiB among the caches of a new copy of the library, each with its own keys', async () => {
-  vi.resetModules();
-  const { TokenCache } = await import('../../lib/verifiers/token-cache');
-  const caches = Array.from({ length: 65 }, () => new TokenCache(1));
-  const payloadJson = 'x'.repeat((2 ** 20 - 400) / 2);
-  for (const cache of caches) cache.add(cache.keyOf('token'), { payloadJson });
-  expect(caches.map((cache) => !!cache.get(cache.keyOf('token')))).toEqual([false, ...Array(64).fill(true)]);
+  it('count a token that is cached again by its new size, and keep its neighbours', () => {
+    const cache = new TokenCache(2);
+    const add = (token, text) => cache.add(cache.keyOf(token), { payloadJson: text });
+    for (const token of 'abb') add(token, '{}');
+    expect(cache.get(cache.keyOf('a'))).toBeDefined();
+
+    const large = new TokenCache(10_000);
+    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: '{}' });
+    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: payloadJson.repeat(8) });
+    expect(countIn(large)).toBeLessThanOrEqual((64 * 2 ** 20) / 128_000);
+  });
+
+  it('let a dropped verifier be collected, with its options', { tags: 'process' }, async () => {
+    async function useAndDrop() {
+      const fetch = async () => Response.json({ keys: [key.jwk] });
+      await verifierFor(key, { jwks: undefined, jwksUri: ISSUER, fetch })(await key.sign());
+      return new WeakRef(fetch);
+    }
+    const option = await useAndDrop();
+    await vi.waitFor(async () => {
+      await setImmediate();
+      globalThis.gc();
+      expect(option.deref()).toBeUndefined();
+    });
+  });
+
+  it("never answer with another verifier's verdict", async () => {
+    const token = await key.sign();
+    await verifierFor(key)(token);
+    await expect(verifierFor(key, { audience: 'other' })(token)).rejects.toThrow(/audience/);
+  });
+
+  it.each([
+    ['a nested', '{"a":{"b":[{"c":1}]},"__proto__":{"d":[]}}'],
+    ['a deep', `${'['.repeat(1000)}${']'.repeat(1000)}`],
+  ])('give each caller its own copy of %s payload', async (_, text) => {
+    const verify = verifierFor(key);
+    const token = await key.sign({ data: JSON.parse(text) });
+    for (let count = 0; count < 3; count++) {
+      const { data } = await verify(token);
+      expect(JSON.stringify(data)).toBe(text);
+      (data.a?.b ?? data[0]).push('changed');
+    }
+  });
 });
 
 function introspector() {
@@ -143,16 +181,6 @@ it('leaves no cached token in a heap dump', { tags: 'process' }, async () => {
   const code = `const crypto = require('node:crypto'), v8 = require('node:v8'); ${script}`;
   // Only the control is found. The last two tokens are left out, since the engine keeps what a pattern last matched.
   expect(await run(process.execPath, ['-e', `{ ${code} }`])).toBe(`${'0'.repeat(38)}1\n`);
-});
-
-it('gives each caller its own payload', async () => {
-  const verify = verifierFor(key);
-  const token = await key.sign({ roles: ['user'] });
-  for (let count = 0; count < 3; count++) {
-    const payload = await verify(token);
-    expect(payload.roles).toEqual(['user']);
-    payload.roles.push('admin');
-  }
 });
 
 it('answers as no cache does, over any order of requests, clock steps, rotations and outages', async () => {

@@ -1,73 +1,12 @@
-// What verifiers hold and send under load.
+// What the introspection verifier sends under load.
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
-import { createIntrospectionVerifier } from '../../lib';
-import { TokenCache } from '../../lib/verifiers/token-cache';
-import { key, mount, verifierFor } from '../helpers/endpoint';
-import { json, remoteServer } from '../helpers/remote';
-import { accessClaims, ISSUER } from '../helpers/tokens';
+import { createIntrospectionVerifier } from '../../../lib';
+import { mount } from '../../helpers/endpoint';
+import { json, remoteServer } from '../../helpers/remote';
+import { accessClaims } from '../../helpers/tokens';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-
-describe('the token caches', () => {
-  const tokens = times(1000, String);
-  const payloadJson = 'x'.repeat(8000);
-  const fill = (cache) => tokens.forEach((token) => cache.add(cache.keyOf(token), { payloadJson }));
-  const countIn = (cache) => tokens.filter((token) => cache.get(cache.keyOf(token))).length;
-
-  it('share 64 MiB, but for one that is larger than the default', () => {
-    const [large, ...caches] = [new TokenCache(20_000), ...times(8, () => new TokenCache(10_000))];
-    for (const cache of [large, ...caches]) fill(cache);
-    const mib = caches.reduce((sum, cache) => sum + countIn(cache) * 16_000, 0) / 2 ** 20;
-    expect(mib).toSatisfy((held) => held > 56 && held <= 64);
-    expect([large, caches[0], caches.at(-1)].map(countIn)).toEqual([1000, 0, 1000]);
-  });
-
-  it('count a token that is cached again by its new size, and keep its neighbours', () => {
-    const cache = new TokenCache(2);
-    const add = (token, text) => cache.add(cache.keyOf(token), { payloadJson: text });
-    for (const token of 'abb') add(token, '{}');
-    expect(cache.get(cache.keyOf('a'))).toBeDefined();
-
-    const large = new TokenCache(10_000);
-    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: '{}' });
-    for (const token of tokens) large.add(large.keyOf(token), { payloadJson: payloadJson.repeat(8) });
-    expect(countIn(large)).toBeLessThanOrEqual((64 * 2 ** 20) / 128_000);
-  });
-
-  it('let a dropped verifier be collected, with its options', { tags: 'process' }, async () => {
-    async function useAndDrop() {
-      const fetch = async () => Response.json({ keys: [key.jwk] });
-      await verifierFor(key, { jwks: undefined, jwksUri: ISSUER, fetch })(await key.sign());
-      return new WeakRef(fetch);
-    }
-    const option = await useAndDrop();
-    await vi.waitFor(async () => {
-      await setImmediate();
-      globalThis.gc();
-      expect(option.deref()).toBeUndefined();
-    });
-  });
-
-  it("never answer with another verifier's verdict", async () => {
-    const token = await key.sign();
-    await verifierFor(key)(token);
-    await expect(verifierFor(key, { audience: 'other' })(token)).rejects.toThrow(/audience/);
-  });
-
-  it.each([
-    ['a nested', '{"a":{"b":[{"c":1}]},"__proto__":{"d":[]}}'],
-    ['a deep', `${'['.repeat(1000)}${']'.repeat(1000)}`],
-  ])('give each caller its own copy of %s payload', async (_, text) => {
-    const verify = verifierFor(key);
-    const token = await key.sign({ data: JSON.parse(text) });
-    for (let count = 0; count < 3; count++) {
-      const { data } = await verify(token);
-      expect(JSON.stringify(data)).toBe(text);
-      (data.a?.b ?? data[0]).push('changed');
-    }
-  });
-});
 
 describe('maxConcurrent', () => {
   it('bounds the calls of a flood, while a cached token answers, and recovers', async () => {

@@ -82,7 +82,7 @@ it.each([
 ])('rejects for %s, though nothing else keeps the process alive', { tags: 'process' }, async (_, option) => {
   const { url, server } = await remoteServer();
   server.on('connection', (socket) => socket.destroy());
-  const script = `import { createJwtVerifier, preloadKeys } from '../dist/index.js';
+  const script = `import { createJwtVerifier, preloadKeys } from './dist/index.js';
     const verify = createJwtVerifier({ issuer: '${url}', audience: 'a', timeoutMs: 300, ${option} });
     try { await preloadKeys(verify); } catch (error) { console.log(error.name); }`;
   expect(await run(process.execPath, ['--input-type=module', '-e', script])).toBe('UnavailableError\n');
