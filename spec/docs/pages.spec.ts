@@ -53,7 +53,7 @@ it('links only to files and headings that exist', () => {
 });
 
 it('names only files that exist as those that decide', () => {
-  const files = sectionsOf('docs/architecture.md')['The files that decide'].match(/\w+\/[\w-]+\.ts/g);
+  const files = sectionsOf('docs/architecture.md')['The files that decide'].match(/[\w/-]+\.ts/g);
   expect(files.filter((file) => !existsSync(join(ROOT, 'lib', file)))).toEqual([]);
 });
 

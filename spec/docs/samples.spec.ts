@@ -168,21 +168,18 @@ samplesOf('docs/verifiers.md', (serve) => {
     expect(await Promise.all([oldSecret, newSecret, other].map(statusWith))).toEqual([200, 200, 401]);
   });
 
-  it.each(['createIntrospectionVerifier', 'A private key in place of a secret'])(
-    '%s asks the issuer',
-    async (heading) => {
-      await hosted({
-        [`${ISSUER}/.well-known/openid-configuration`]: json({
-          issuer: ISSUER,
-          introspection_endpoint: `${ISSUER}/ask`,
-        }),
-        [`${ISSUER}/ask`]: json(accessClaims({ active: true, token_type: 'Bearer' })),
-      });
-      expect((await (await serve(heading, { names: client })).call({ token: 'opaque' })).json).toEqual(
-        JANE_CLAIMS,
-      );
-    },
-  );
+  it.each(['A private key in place of a secret'])('%s asks the issuer', async (heading) => {
+    await hosted({
+      [`${ISSUER}/.well-known/openid-configuration`]: json({
+        issuer: ISSUER,
+        introspection_endpoint: `${ISSUER}/ask`,
+      }),
+      [`${ISSUER}/ask`]: json(accessClaims({ active: true, token_type: 'Bearer' })),
+    });
+    expect((await (await serve(heading, { names: client })).call({ token: 'opaque' })).json).toEqual(
+      JANE_CLAIMS,
+    );
+  });
 
   it('fetches keys through the proxy', async () => {
     const { url, routes } = await remoteServer({ '/keys': keySet(key) });

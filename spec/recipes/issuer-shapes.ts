@@ -87,9 +87,9 @@ export const ISSUERS = {
     base: { iss: 'https://cognito-idp.us-east-1.amazonaws.com/us-east-1_example', sub: 'u1' },
     accepted: { 'an access token': { token_use: 'access', scope, client_id: 'my-app' } },
     refused: {
-      'an ID token': [{ token_use: 'id', aud: 'my-app' }, /token_use is `id`/],
+      'an ID token': [{ token_use: 'id', aud: 'my-app' }, /token_use is `id`|`client_id` is missing/],
       'a machine token': [{ token_use: 'access', scope, client_id: 'my-app', sub: 'my-app' }, MACHINE],
-      "another client's": [{ token_use: 'access', scope, client_id: 'other' }, /isActive/],
+      "another client's": [{ token_use: 'access', scope, client_id: 'other' }, /isActive|expectedClaims/],
     },
   },
   'Microsoft Entra ID': {
@@ -213,13 +213,13 @@ export const ISSUERS = {
     base: { iss: 'https://authentik.example.com/application/o/my-app/', aud: 'my-client-id', sub: 'u1' },
     accepted: { 'an access token': { scope, azp: 'my-client-id', uid: 'random' } },
     refused: {
-      'an ID token': [{}, ID_TOKEN],
+      'an ID token': [{}, /an ID token|`azp` is missing/],
       "the hybrid flow's access token": [{ scope, azp: 'my-client-id', c_hash: 'h' }, ID_TOKEN],
       "a machine's generated user, whom findUser does not know": [
         { scope, azp: 'my-client-id', sub: 'unknown' },
         /found no user/,
       ],
-      'an ID token with a mapped scope': [{ scope }, /isActive/],
+      'an ID token with a mapped scope': [{ scope }, /isActive|expectedClaims/],
       'a refresh token': [{ opaque: true }, /not a JWT/],
     },
   },

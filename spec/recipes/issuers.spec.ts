@@ -87,7 +87,11 @@ samplesOf('docs/issuers.md', (serveSample) => {
 
   describe.each([
     ...Object.keys(ISSUERS).map((name) => ['recipe', name, name === 'Stytch' ? serveStytch : serve]),
-    ...['Okta', 'Okta by introspection'].map((name) => ['earlier recipe', name, serveEarlier]),
+    ...['Okta', 'Okta by introspection', 'Amazon Cognito', 'Authentik'].map((name) => [
+      'earlier recipe',
+      name,
+      serveEarlier,
+    ]),
   ])('the %s for %s', (_, name, serve) => {
     const { accepted, refused, introspection } = ISSUERS[name];
 
