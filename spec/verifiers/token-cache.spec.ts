@@ -4,7 +4,6 @@ import { randomUUID } from 'node:crypto';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
 import { setImmediate } from 'node:timers/promises';
-import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createIntrospectionVerifier, createJwtVerifier } from '../../lib';
 import { TokenCache } from '../../lib/verifiers/token-cache';
