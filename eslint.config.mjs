@@ -53,22 +53,20 @@ export default defineConfig(
     files: ['lib/**/*.ts', 'examples/**/*.mts'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  layers
-    .slice(1)
-    .map((layer, index) =>
-      forbid(
-        `lib/${layer}/**`,
-        {
-          regex: `^(\\.\\./)+(${layers.slice(0, index + 1).join('|')}|index|mapper|testing)(/|$)`,
-          message: 'Imports point down the layers only.',
-        },
-        {
-          regex: '^express$',
-          allowTypeImports: index < lastWithRequest,
-          message: 'Only http/ calls Express.',
-        },
-      ),
+  layers.slice(1).map((layer, index) =>
+    forbid(
+      `lib/${layer}/**`,
+      {
+        regex: `^(\\.\\./)+(${layers.slice(0, index + 1).join('|')}|index|mapper|testing)(/|$)`,
+        message: 'Imports point down the layers only.',
+      },
+      {
+        regex: '^express$',
+        allowTypeImports: index < lastWithRequest,
+        message: 'Only http/ calls Express.',
+      },
     ),
+  ),
   forbid('lib/claims/**', { regex: '^(?!\\./)', message: 'claims/ imports nothing outside itself.' }),
   {
     files: ['{api,spec}/**/*.{mjs,cjs}'],
