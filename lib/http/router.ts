@@ -19,6 +19,7 @@ import {
   send,
 } from './respond';
 import { createRoutes, projectIdOf } from './routes';
+import { Batcher } from './tuning';
 import type { UserInfoRouterOptions } from './types';
 
 /**
@@ -36,17 +37,32 @@ import type { UserInfoRouterOptions } from './types';
  */
 export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
   const endpoint = compileEndpoint(options);
-  return createRoutes(endpoint.paths, endpoint.servesProjectPaths, (req, res, isProjectPath) => {
-    // Express 4 does not catch a rejection. Only a host that has broken `res` can cause one.
-    serve(endpoint, req, res, isProjectPath).catch((error: unknown) => {
+  const batcher = new Batcher();
+
+  // It never rejects, because Express 4 would not catch that. Only a host that has broken `res` can make `serve` fail.
+  async function handle(req: Request, res: Response, isProjectPath: boolean): Promise<void> {
+    batcher.enter();
+    try {
+      await serve(endpoint, batcher, req, res, isProjectPath);
+    } catch (error) {
       reportLateError('the response could not be written', error, () => findAllTokens(req));
       res.destroy();
-    });
-  });
+    } finally {
+      batcher.leave();
+    }
+  }
+
+  return createRoutes(endpoint.paths, endpoint.servesProjectPaths, handle);
 }
 
 /** Answers one request, whatever happens, and reports it. */
-async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectPath: boolean): Promise<void> {
+async function serve(
+  endpoint: Endpoint,
+  batcher: Batcher,
+  req: Request,
+  res: Response,
+  isProjectPath: boolean,
+): Promise<void> {
   const { method } = req;
   if (method === 'OPTIONS') {
     send(endpoint, req, res, PREFLIGHT);
@@ -73,6 +89,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     if (isFormPost(req)) formTokens = await readFormTokens(req, timeoutMs);
 
     state.startDeadline();
+    await batcher.nextBatch();
     const found = selectProject(pathId, req, state);
     const project = found instanceof Promise ? await state.withinDeadline(found) : found;
     const { projectId } = project;
@@ -92,6 +109,7 @@ async function serve(endpoint: Endpoint, req: Request, res: Response, isProjectP
     response = errorResponse(endpoint, req, failure.answer, thrown, requestId);
   }
   state.stopDeadline();
+  await batcher.nextBatch();
   // The host's own timeout may have answered first, and a hook that stopped because its client left is not at fault.
   const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
   if (isAnswerNeeded) send(endpoint, req, res, response);

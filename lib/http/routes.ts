@@ -3,7 +3,7 @@ import { isObject } from '../support/objects';
 import { shareShapes } from './tuning';
 
 /** Answers a request for one of the endpoint's paths. */
-export type Handler = (req: Request, res: Response, isProjectPath: boolean) => void;
+export type Handler = (req: Request, res: Response, isProjectPath: boolean) => unknown;
 
 const PROJECT_PATH = /^\/v1\/public\/[^/]+\/oauth2\/userinfo\/?$/i;
 

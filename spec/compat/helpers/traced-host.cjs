@@ -1,4 +1,4 @@
-// A host under a real tracer, which has to load before Express. It prints the spans of a request for each path.
+// A host under a real tracer, which has to load before Express. It prints the spans of concurrent requests, one for each path.
 /* eslint-disable @typescript-eslint/no-require-imports */
 const [tracer, ...paths] = process.argv.slice(2);
 const { SpanKind, trace } = require('@opentelemetry/api');
@@ -55,20 +55,25 @@ const { setTimeout } = require('node:timers/promises');
 const express = require('express');
 const { createUserInfoRouter } = require('./dist');
 
-const traceIds = [];
+// Each request's token is its path's position. No lookup ends before all have started, so the requests share a batch.
+const traceIds = paths.map(() => ({}));
+const noteTrace = (hook, index) => (traceIds[index][hook] = trace.getActiveSpan()?.spanContext().traceId);
+const lookups = [];
 const router = createUserInfoRouter({
   projectId: 'p1',
-  verifyToken: async () => ({ sub: 'u1', scope: 'openid' }),
-  findUser: () => setTimeout(1, {}),
-  onResult: () => traceIds.push(trace.getActiveSpan()?.spanContext().traceId),
+  verifyToken: async (token) => (noteTrace('verifyToken', token), { sub: token, scope: 'openid' }),
+  findUser(sub) {
+    noteTrace('findUser', sub);
+    return new Promise((resolve) => {
+      if (lookups.push(resolve) === paths.length) for (const end of lookups) end({});
+    });
+  },
+  onResult: ({ sub }) => noteTrace('onResult', sub),
 });
 const server = createServer(express().use('/auth', router)).listen(0, '127.0.0.1', async () => {
-  for (const path of paths)
-    await (
-      await fetch(`http://127.0.0.1:${server.address().port}${path}`, {
-        headers: { authorization: 'Bearer t' },
-      })
-    ).text();
+  const origin = `http://127.0.0.1:${server.address().port}`;
+  const ask = (path, index) => fetch(origin + path, { headers: { authorization: `Bearer ${index}` } });
+  await Promise.all(paths.map(async (path, index) => (await ask(path, index)).text()));
   // A tracer that records nothing makes the spec fail after ten seconds, instead of hanging it.
   for (let tries = 0; tries < 1000 && finished().length < paths.length; tries++) await setTimeout(10);
   console.log(

@@ -97,6 +97,26 @@ describe.each([
     expect(await run(tool('jest'), ['--no-colors', 'userinfo.test'], { cwd })).toMatch(/2 passed, 2 total/);
   });
 
+  it("serves concurrent requests under Jest's fake timers, installed before the import", async () => {
+    const test = `
+      test('two at once', async () => {
+        const lookups = [];
+        const findUser = () => new Promise((resolve) => lookups.push(resolve) === 2 && lookups.forEach((end) => end({})));
+        const router = createUserInfoRouter({ verifyToken: (sub) => ({ sub, scope: 'openid' }), findUser, envelope: false });
+        const server = express().use(router).listen(0, '127.0.0.1');
+        await require('node:events').once(server, 'listening');
+        const options = { host: '127.0.0.1', port: server.address().port, path: '/oauth2/userinfo', agent: false };
+        const ask = (sub) => new Promise((resolve) => {
+          require('node:http').get({ ...options, headers: { authorization: 'Bearer ' + sub } }, (res) => res.on('data', resolve));
+        });
+        expect((await Promise.all([ask('a'), ask('b')])).join()).toBe('{"sub":"a"},{"sub":"b"}');
+        server.close();
+      });`;
+    const setUp = "jest.useFakeTimers({ doNotFake: ['nextTick'] });";
+    writeFileSync(join(cwd, 'timers.test.js'), setUp + REQUIRE + test);
+    expect(await run(tool('jest'), ['--no-colors', 'timers.test'], { cwd })).toMatch(/1 passed, 1 total/);
+  });
+
   it("loads under Jest's jsdom environment", async () => {
     const test = `
       const lib = require('${NAME}');

@@ -14,7 +14,7 @@ const failure = new Error('the store broke');
 const failing = { findUser: throwing(failure) };
 
 it.each(['opentelemetry', 'sentry'])(
-  'has its routes named by %s, and runs onResult in their traces',
+  'has its routes named by %s, and runs the hooks of concurrent requests in their own traces',
   async (tracer) => {
     // A tracer knows Express by its folder's name, so the host gets this version under that name.
     const major = process.env.EXPRESS_MAJOR;
@@ -36,9 +36,12 @@ it.each(['opentelemetry', 'sentry'])(
     const { spans, traceIds, express: version } = JSON.parse(output);
     const routes = paths.map((path) => path.replace('p1', ':projectId').replace('?a=b', ''));
     expect(version[0]).toBe(major);
-    expect(spans).toEqual(
-      routes.map((route, index) => ({ name: `GET ${route}`, route, traceId: traceIds[index] })),
-    );
+    expect(new Set(spans.map(({ traceId }) => traceId)).size).toBe(paths.length);
+    for (const [index, route] of routes.entries()) {
+      const { verifyToken: traceId, ...laterHooks } = traceIds[index];
+      expect(spans).toContainEqual({ name: `GET ${route}`, route, traceId });
+      expect(laterHooks).toEqual({ findUser: traceId, onResult: traceId });
+    }
   },
 );
 
@@ -135,7 +138,7 @@ samplesOf('docs/hosts.md', (serve) => {
     expect(lines[0]).not.toContain(token);
   });
 
-  it('keeps every header on Lambda', async () => {
+  it('keeps every header on Lambda, for events that come alone or together', async () => {
     const { declared } = await serve('Lambda', { before: (app) => app.disable('x-powered-by') });
     const invoke = (event) =>
       declared.handler(
@@ -154,15 +157,19 @@ samplesOf('docs/hosts.md', (serve) => {
       'access-control-allow-origin': '*',
     };
     const served = { statusCode: 200, headers: always, body: JSON.stringify(JANE_CLAIMS) };
-    expect(await invoke({ headers: { Authorization: `Bearer ${token}` } })).toMatchObject(served);
-    const form = { 'content-type': 'application/x-www-form-urlencoded' };
-    expect(await invoke({ httpMethod: 'POST', headers: form, body: `access_token=${token}` })).toMatchObject(
-      served,
-    );
-    expect(await invoke({})).toMatchObject({
+    const refused = {
       statusCode: 401,
       headers: { ...always, 'www-authenticate': 'Bearer realm="userinfo"' },
-    });
+    };
+    const form = { 'content-type': 'application/x-www-form-urlencoded' };
+    const events = [
+      { headers: { Authorization: `Bearer ${token}` } },
+      { httpMethod: 'POST', headers: form, body: `access_token=${token}` },
+      {},
+    ];
+    const expected = [served, served, refused];
+    for (const [index, event] of events.entries()) expect(await invoke(event)).toMatchObject(expected[index]);
+    expect(await Promise.all(events.map(invoke))).toMatchObject(expected);
   });
 
   it('serves from a NestJS app', async () => {
