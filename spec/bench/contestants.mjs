@@ -1,5 +1,5 @@
 // Each contestant makes a request handler. It imports only what it uses.
-import { createPublicKey, randomUUID, verify } from 'node:crypto';
+import { createPublicKey, createSecretKey, randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import express from 'express';
@@ -50,8 +50,14 @@ async function writeSameAnswer(req, res) {
   res.end(body);
 }
 
-async function ours(jwksUri, routerOptions, entry = 'express-oidc-userinfo') {
-  const { createJwtVerifier, createUserInfoRouter } = await import(entry);
+const fetchKey = async (jwksUri) =>
+  createPublicKey({ key: (await (await fetch(jwksUri)).json()).keys[0], format: 'jwk' });
+
+const entryOf = (checkout) =>
+  checkout ? pathToFileURL(`${checkout}/dist/index.js`) : 'express-oidc-userinfo';
+
+async function ours(jwksUri, routerOptions, checkout) {
+  const { createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
   const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri });
   return express().use(createUserInfoRouter({ verifyToken, findUser, ...routerOptions }));
 }
@@ -59,29 +65,20 @@ async function ours(jwksUri, routerOptions, entry = 'express-oidc-userinfo') {
 export const contestants = {
   sameAnswer: () => express().use(express.Router().get(PATH, writeSameAnswer)),
 
-  /** The same answer after one bare signature check: the limit for a first-seen token. */
-  async limit({ jwksUri }) {
-    const key = createPublicKey({ key: (await (await fetch(jwksUri)).json()).keys[0], format: 'jwk' });
+  /** The same answer after one `jwt.verify`: the limit for a first-seen token, since jsonwebtoken checks our signatures. */
+  async limit({ jwksUri, secret }) {
+    const { default: jwt } = await import('jsonwebtoken');
+    const key = secret ? createSecretKey(secret, 'utf8') : await fetchKey(jwksUri);
+    const options = { algorithms: [secret ? 'HS256' : 'RS256'] };
     const handler = (req, res) => {
-      const token = bearerOf(req);
-      const end = token.lastIndexOf('.');
-      if (
-        verify(
-          'sha256',
-          Buffer.from(token.slice(0, end)),
-          key,
-          Buffer.from(token.slice(end + 1), 'base64url'),
-        )
-      )
-        writeSameAnswer(req, res);
-      else res.sendStatus(401);
+      jwt.verify(bearerOf(req), key, options);
+      writeSameAnswer(req, res);
     };
     return express().use(express.Router().get(PATH, handler));
   },
 
-  ours: ({ jwksUri, isInMemory }) => ours(jwksUri, isInMemory && { findUser: findInMemory }),
-
-  baseline: ({ jwksUri }) => ours(jwksUri, {}, pathToFileURL(`${process.env.BENCH_BASELINE}/dist/index.js`)),
+  ours: ({ jwksUri, isInMemory, checkout }) =>
+    ours(jwksUri, isInMemory && { findUser: findInMemory }, checkout),
 
   async commonFields({ jwksUri }) {
     const { COMMON_FIELDS } = await import('express-oidc-userinfo');
@@ -186,10 +183,18 @@ export const contestants = {
     });
   },
 
+  /** fast-jwt at its fastest: it follows no key rotation, and has no cache to fill. */
+  async fastJwtWithKey({ jwksUri }) {
+    const key = (await fetchKey(jwksUri)).export({ type: 'spki', format: 'pem' });
+    const options = { key, algorithms: ['RS256'], allowedIss: ISSUER, allowedAud: AUDIENCE };
+    const verify = (await import('fast-jwt')).createVerifier(options);
+    return express().get(PATH, (req, res) => sendUser(res, verify(bearerOf(req)).sub));
+  },
+
   // An app's own HS256 tokens. Each peer gets the secret as text, as its documentation shows.
 
-  async oursWithSecret({ secret }) {
-    const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
+  async oursWithSecret({ secret, checkout }) {
+    const { createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
     const options = {
       secret,
       issuer: false,

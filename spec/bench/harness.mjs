@@ -113,7 +113,7 @@ function areSteady(before, after) {
 /** Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round. */
 export async function race(
   entrants,
-  { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS, maxWindows = MAX_WINDOWS } = {},
+  { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS, maxWindows = MAX_WINDOWS, connections } = {},
 ) {
   const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
   for (let round = 0; round < ROUNDS; round++) {
@@ -123,7 +123,7 @@ export async function race(
         const all = server.tokens?.map((token) => ({ token })) ?? requests;
         server.position = Math.min(all.length, primed);
         await sendEach(server, server.position, (index) => all[index], status);
-        return { name, server, run: (seconds) => load(server, all, { seconds, status }) };
+        return { name, server, run: (seconds) => load(server, all, { seconds, status, connections }) };
       }),
     );
     await Promise.all(running.map(({ run }) => run(warmUpSeconds)));

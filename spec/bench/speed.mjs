@@ -16,48 +16,78 @@ const firstSeen = (sign = issue) => times(40_000, (index) => ({ token: sign(inde
 const PEERS = {
   'express-oauth2-jwt-bearer': 'oauth2JwtBearer',
   'express-jwt': 'expressJwt',
-  'fast-jwt': 'fastJwt',
+  'fast-jwt with jwks-rsa and its cache': 'fastJwt',
 };
-const BASELINE = process.env.BENCH_BASELINE && { 'the baseline': 'baseline' };
+const FAST_JWT = { 'fast-jwt': 'fastJwtWithSecret' };
 
-/** Ours beside some others, on the same requests. `settings` go to every contestant. */
+/** Ours beside some others and the baseline, on the same requests. `settings` go to every contestant. */
 function compareWith(others, requests, { ours = 'ours', settings, ...options } = {}) {
-  const entrants = Object.entries({ ours, ...others }).map(([name, contestant]) => [
-    name,
-    { contestant, requests, ...settings },
-  ]);
+  const entrant = (contestant, more) => ({ contestant, requests, ...settings, ...more });
+  const checkout = process.env.BENCH_BASELINE;
+  const rivals = {
+    ...Object.fromEntries(Object.entries(others).map(([name, contestant]) => [name, entrant(contestant)])),
+    ...(checkout && { 'the baseline': entrant(ours, { checkout }) }),
+  };
   return compare(
-    Object.fromEntries(entrants),
-    Object.keys(others).map((name) => [name, 'ours']),
+    { ours: entrant(ours), ...rivals },
+    Object.keys(rivals).map((name) => [name, 'ours']),
     options,
   );
 }
 
+const FIRST_SEEN = { primed: USER_COUNT };
+const OWN_TOKENS = { ours: 'oursWithSecret', settings: { secret } };
+
 export const speed = {
   'first-seen': () =>
-    compareWith({ 'the limit': 'limit', ...PEERS, ...BASELINE }, firstSeen(), { primed: USER_COUNT }),
+    compareWith(
+      { 'the limit': 'limit', ...PEERS, 'fast-jwt with a fixed key': 'fastJwtWithKey' },
+      firstSeen(),
+      FIRST_SEEN,
+    ),
 
   'own-tokens': () =>
     compareWith(
       {
+        'the limit': 'limit',
         'express-jwt': 'expressJwtWithSecret',
         'passport-jwt': 'passportJwt',
-        'fast-jwt': 'fastJwtWithSecret',
+        ...FAST_JWT,
       },
       firstSeen(issueOwn),
-      { ours: 'oursWithSecret', settings: { secret }, primed: USER_COUNT },
+      { ...OWN_TOKENS, ...FIRST_SEEN },
     ),
+
+  'one-connection': () =>
+    compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
+      ...FIRST_SEEN,
+      connections: 1,
+    }),
+
+  'own-one-connection': () =>
+    compareWith(FAST_JWT, firstSeen(issueOwn), { ...OWN_TOKENS, ...FIRST_SEEN, connections: 1 }),
 
   'in-memory': () =>
     compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
       settings: { isInMemory: true },
-      primed: USER_COUNT,
+      ...FIRST_SEEN,
     }),
 
   repeated: () =>
+    compareWith({ 'the same answer': 'sameAnswer', ...PEERS, 'oidc-provider': 'oidcProvider' }, requests),
+
+  'own-repeated': () =>
     compareWith(
-      { 'the same answer': 'sameAnswer', ...PEERS, 'oidc-provider': 'oidcProvider', ...BASELINE },
-      requests,
+      FAST_JWT,
+      times(USER_COUNT, (index) => ({ token: issueOwn(index) })),
+      OWN_TOKENS,
+    ),
+
+  'own-repeated-one-connection': () =>
+    compareWith(
+      FAST_JWT,
+      times(USER_COUNT, (index) => ({ token: issueOwn(index) })),
+      { ...OWN_TOKENS, connections: 1 },
     ),
 
   /** Too small to see through a socket, so it is timed alone. */
