@@ -3,6 +3,7 @@ import { monotonicNow } from '../limits/clock';
 import { OverloadError } from '../limits/concurrency-limiter';
 import { RequestState } from '../limits/request-state';
 import { Failure } from '../support/errors';
+import { Batcher } from '../support/tuning';
 import { getUserInfo } from '../userinfo/flow';
 import { findAllTokens, readCredentials } from './credentials';
 import { diagnose, type Diagnosis } from './error-responses';
@@ -19,7 +20,6 @@ import {
   send,
 } from './respond';
 import { createRoutes, projectIdOf } from './routes';
-import { Batcher } from './tuning';
 import type { UserInfoRouterOptions } from './types';
 
 /**

@@ -1,6 +1,6 @@
 import { type NextFunction, type Request, type Response, Router } from 'express';
 import { isObject } from '../support/objects';
-import { shareShapes } from './tuning';
+import { shareShapes } from '../support/tuning';
 
 /** Answers a request for one of the endpoint's paths. */
 export type Handler = (req: Request, res: Response, isProjectPath: boolean) => unknown;

@@ -12,7 +12,7 @@ export const SPECS_BY_FILE = {
     'limits/signal',
     'limits/overload',
     'http/guest',
-    'http/tuning',
+    'support/tuning',
   ],
   'http/credentials': ['advice/debug-log', 'http/answers', 'http/hosts', 'binding/dpop', 'http/guest'],
   'http/dpop': ['binding/dpop', 'binding/nonces', 'http/options', 'advice/suspicions'],

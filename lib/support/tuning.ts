@@ -1,5 +1,4 @@
 // Everything that is aimed at the engine. It changes nothing but speed.
-import type { Request, Response } from 'express';
 import { scheduler } from 'timers/promises';
 
 /** Fake timers leave `scheduler.yield` alone, where a faked `setImmediate` would hang. Node calls it experimental, so it may go. */
@@ -42,7 +41,7 @@ const HAS_UNSHARED_SHAPES = parseInt(process.versions.v8, 10) < 13;
  * access on it, in Node's code too, misses the inline caches. Deleting a property turns an object into a dictionary,
  * and dictionaries share one shape.
  */
-export function shareShapes(req: Request, res: Response): void {
+export function shareShapes(req: { url: string }, res: { req: object }): void {
   if (!HAS_UNSHARED_SHAPES) return;
   const { url } = req;
   if (Reflect.deleteProperty(req, 'url')) req.url = url;
