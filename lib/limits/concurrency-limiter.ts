@@ -5,6 +5,7 @@
 // 4. While the limit is lowered, one request still starts every `PROBE_INTERVAL_MS`.
 import { UnavailableError } from '../support/errors';
 import type { MaybePromise } from '../support/objects';
+import { ArraySet } from '../support/tuning';
 import { monotonicNow } from './clock';
 import type { RequestDeadline } from './request-state';
 
@@ -25,6 +26,8 @@ export interface LimiterOptions {
 interface Slot {
   readonly request: RequestDeadline;
   readonly startedAt: number;
+  /** Its place in the {@link ArraySet}. */
+  position: number;
 }
 
 interface Waiter {
@@ -53,7 +56,7 @@ const PROBE_INTERVAL_MS = 500;
 export class ConcurrencyLimiter {
   /** The limit while no work is late. The limiter's owner may change it. */
   maxConcurrent: number;
-  private readonly slots = new Set<Slot>();
+  private readonly slots = new ArraySet<Slot>();
   private readonly queue: Waiter[] = [];
   /** How many slots are kept empty, so that a store which has fallen behind can catch up. */
   private limitReduction = 0;
@@ -100,7 +103,7 @@ export class ConcurrencyLimiter {
 
   private takeSlot(request: RequestDeadline): Slot {
     this.lastStartAt = monotonicNow();
-    const slot = { request, startedAt: this.lastStartAt };
+    const slot = { request, startedAt: this.lastStartAt, position: -1 };
     this.slots.add(slot);
     return slot;
   }
@@ -172,7 +175,7 @@ export class ConcurrencyLimiter {
     const now = monotonicNow();
     // No slot that is taken from now on can expire sooner than this.
     let nextExpiryMs = MIN_HOLD_MS;
-    for (const slot of this.slots) {
+    for (const slot of this.slots.values()) {
       const remainingMs = Math.max(slot.request.deadline, slot.startedAt + MIN_HOLD_MS) - now;
       if (remainingMs <= 0) this.releaseSlot(slot);
       else nextExpiryMs = Math.min(nextExpiryMs, remainingMs);

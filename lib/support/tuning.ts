@@ -1,4 +1,5 @@
-// Everything that is aimed at the engine. It changes nothing but speed.
+// Everything that is aimed at the engine. It changes nothing but speed. Each gain is a share of a request's CPU time,
+// measured with the benchmark's own tokens on 16 connections, with and without that part.
 import { scheduler } from 'timers/promises';
 
 /** Fake timers leave `scheduler.yield` alone, where a faked `setImmediate` would hang. Node calls it experimental, so it may go. */
@@ -8,7 +9,7 @@ const CAN_YIELD = typeof (scheduler as Partial<typeof scheduler> | undefined)?.y
  * Lets concurrent requests go through each step together. Alone, a request runs all of its code once between two
  * system calls, and finds little of it in the processor's caches. Requests that await one promise take turns at every
  * later `await`, so each finds the code that the one before it has just run.
- * With 16 connections this saves about a third of a request's CPU.
+ * Gain: from 3% to a third, depending on the machine.
  */
 export class Batcher {
   private requestCount = 0;
@@ -33,6 +34,42 @@ export class Batcher {
   }
 }
 
+/**
+ * A set for items that come and go with each request. A `Set` that is used like that keeps replacing its hash table,
+ * and each old table points to its items and to the next table. So finished requests stay reachable until a full garbage
+ * collection, and are all copied to the old generation first. An array keeps nothing that has left it.
+ * Gain: about a sixth.
+ */
+export class ArraySet<Item extends { position: number }> {
+  private readonly items: Item[] = [];
+
+  get size(): number {
+    return this.items.length;
+  }
+
+  /** The item must be new. From then on its `position` belongs to the set. */
+  add(item: Item): void {
+    item.position = this.items.push(item) - 1;
+  }
+
+  /** Returns whether the item was there. The last item takes its place. */
+  delete(item: Item): boolean {
+    const { position } = item;
+    if (this.items[position] !== item) return false;
+    const last = this.items.pop();
+    if (last && last !== item) {
+      last.position = position;
+      this.items[position] = last;
+    }
+    return true;
+  }
+
+  /** A copy, so that a loop over it may delete items. */
+  values(): Item[] {
+    return [...this.items];
+  }
+}
+
 /** Node 20 and 22. From Node 24 on the shapes are shared anyway, and a dictionary is the slower form. */
 const HAS_UNSHARED_SHAPES = parseInt(process.versions.v8, 10) < 13;
 
@@ -40,6 +77,7 @@ const HAS_UNSHARED_SHAPES = parseInt(process.versions.v8, 10) < 13;
  * Express swaps the prototypes of `req` and `res`, after which V8 gives each one a shape of its own, so every property
  * access on it, in Node's code too, misses the inline caches. Deleting a property turns an object into a dictionary,
  * and dictionaries share one shape.
+ * Gain: about a quarter, on Node 20.
  */
 export function shareShapes(req: { url: string }, res: { req: object }): void {
   if (!HAS_UNSHARED_SHAPES) return;

@@ -1,9 +1,11 @@
-// Concurrent requests are served in batches. A host must see no difference, except in speed.
+// The library is tuned for the engine, and serves concurrent requests in batches. A host must see no difference, except in speed.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import express from 'express';
+import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { ArraySet } from '../../lib/support/tuning';
 import { mount, throwing } from '../helpers/endpoint';
 import { listen, request, sendRaw } from '../helpers/http';
 import { run } from '../helpers/process';
@@ -194,4 +196,25 @@ describe('a request beside another', () => {
     const output = await run(process.execPath, ['--no-warnings', '-e', script]);
     expect(output.match(/"sub":"\w+"/g)).toEqual(['"sub":"u1"', '"sub":"u2"']);
   });
+});
+
+it('has an ArraySet that holds what a Set would', () => {
+  const steps = fc.array(fc.option(fc.nat(), { freq: 2 }), { size: 'medium' });
+  const property = fc.property(steps, (steps) => {
+    const [ours, real, made] = [new ArraySet(), new Set(), []];
+    // `null` adds a new item. A number deletes an earlier one, which may have gone already.
+    for (const step of [null, ...steps]) {
+      if (step === null) {
+        const item = { id: made.length, position: -1 };
+        made.push(item);
+        ours.add(item);
+        real.add(item);
+      } else {
+        const item = made[step % made.length];
+        expect(ours.delete(item)).toBe(real.delete(item));
+      }
+      expect([ours.size, ours.values().sort((a, b) => a.id - b.id)]).toEqual([real.size, [...real]]);
+    }
+  });
+  fc.assert(property, { seed: 7662 });
 });
