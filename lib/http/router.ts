@@ -89,7 +89,7 @@ async function serve(
     if (isFormPost(req)) formTokens = await readFormTokens(req, timeoutMs);
 
     state.startDeadline();
-    await batcher.nextBatch();
+    if (batcher.isBusy) await batcher.endOfTurn();
     const found = selectProject(pathId, req, state);
     const project = found instanceof Promise ? await state.withinDeadline(found) : found;
     const { projectId } = project;
@@ -109,7 +109,7 @@ async function serve(
     response = errorResponse(endpoint, req, failure.answer, thrown, requestId);
   }
   state.stopDeadline();
-  await batcher.nextBatch();
+  if (batcher.isBusy) await batcher.endOfTurn();
   // The host's own timeout may have answered first, and a hook that stopped because its client left is not at fault.
   const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
   if (isAnswerNeeded) send(endpoint, req, res, response);

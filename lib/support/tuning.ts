@@ -13,7 +13,7 @@ const CAN_YIELD = typeof (scheduler as Partial<typeof scheduler> | undefined)?.y
  */
 export class Batcher {
   private requestCount = 0;
-  private endOfTurn: Promise<void> | undefined;
+  private sharedWait: Promise<void> | undefined;
 
   /** Counts a request as being in the router, until `leave` is called. */
   enter(): void {
@@ -24,13 +24,17 @@ export class Batcher {
     this.requestCount -= 1;
   }
 
-  /** Resolves at the end of the event loop's turn. A lone request has none to wait for, and gets `undefined`. */
-  nextBatch(): Promise<void> | undefined {
-    if (this.requestCount <= 1 || !CAN_YIELD) return undefined;
-    this.endOfTurn ??= scheduler.yield().then(() => {
-      this.endOfTurn = undefined;
+  /** Whether a request has others to wait for. A lone one goes straight on. */
+  get isBusy(): boolean {
+    return CAN_YIELD && this.requestCount > 1;
+  }
+
+  /** Resolves at the end of the event loop's turn, for all callers at once. */
+  endOfTurn(): Promise<void> {
+    this.sharedWait ??= scheduler.yield().then(() => {
+      this.sharedWait = undefined;
     });
-    return this.endOfTurn;
+    return this.sharedWait;
   }
 }
 
