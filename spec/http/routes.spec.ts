@@ -6,6 +6,8 @@ import { listen, request } from '../helpers/http';
 
 const token = await key.sign();
 
+const statusAt = async (path) => (await (await mount({ projectId: 'p1' })).call({ token, path })).status;
+
 it.each([
   '/oauth2/userinfo',
   '/oauth2/userinfo/',
@@ -16,9 +18,7 @@ it.each([
   '/v1/public/p1/oauth2/userinfo/',
   '/V1/PUBLIC/p1/oauth2/userinfo?a=b',
   'http://host.example/v1/public/p1/oauth2/userinfo',
-])('serves %s', async (path) => {
-  expect((await (await mount({ projectId: 'p1' })).call({ token, path })).status).toBe(200);
-});
+])('serves %s', async (path) => expect(await statusAt(path)).toBe(200));
 
 it.each([
   '/',
@@ -30,9 +30,7 @@ it.each([
   '/v1/public//oauth2/userinfo',
   '/v1/public/p1?/oauth2/userinfo',
   '/v1/public/p1/a/oauth2/userinfo',
-])('leaves %s to the host', async (path) => {
-  expect((await (await mount({ projectId: 'p1' })).call({ token, path })).status).toBe(418);
-});
+])('leaves %s to the host', async (path) => expect(await statusAt(path)).toBe(418));
 
 it.each(['', '?a=b'])("shows hooks the route, the mount and the mount's parameters (%#)", async (query) => {
   const seen = vi.fn();

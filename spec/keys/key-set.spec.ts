@@ -13,6 +13,11 @@ const lasting = { exp: now() + 86_400 };
 const [old, next] = [makeKey(), makeKey()];
 const token = await old.sign(lasting);
 const junk = (kid) => `${encode({ alg: 'ES256', kid })}.${encode(accessClaims())}.AAAA`;
+const outcomeOf = (verify) =>
+  verify(token).then(
+    () => 'served',
+    ({ code }) => code,
+  );
 const accepts = (verify, text = token) => expect(verify(text)).resolves.toMatchObject({ sub: 'u1' });
 
 async function setUp(handler = keySet(old), options = {}) {
@@ -96,12 +101,7 @@ it.each([
   await accepts(verify);
   serve(keySet(...keys));
   advance(MAX_AGE);
-  expect(
-    await verify(token).then(
-      () => 'served',
-      ({ code }) => code,
-    ),
-  ).toBe(outcome);
+  expect(await outcomeOf(verify)).toBe(outcome);
 });
 
 it('takes up a key that is added beside the old one', async () => {
@@ -180,12 +180,7 @@ it.each([
     await accepts(verify);
     serve(keySet(next));
     advance(ms);
-    expect(
-      await verify(token).then(
-        () => 'served',
-        ({ code }) => code,
-      ),
-    ).toBe(outcome);
+    expect(await outcomeOf(verify)).toBe(outcome);
     await accepts(verify, await next.sign());
   },
 );

@@ -8,6 +8,12 @@ const API = 'https://api.example.com';
 const LOGIN = 'https://login.example.com';
 const [ID_TOKEN, MACHINE, NO_USER, AUDIENCE] = [/an ID token/, /machine token/, /has no sub/, /audience is/];
 const INACTIVE = { active: false };
+const SUPABASE = {
+  iss: 'https://example.supabase.co/auth/v1',
+  aud: 'authenticated',
+  sub: 'u1',
+  role: 'authenticated',
+};
 
 export const ISSUERS = {
   Stytch: {
@@ -247,13 +253,7 @@ export const ISSUERS = {
   'Supabase sessions': {
     jwksUri: 'https://example.supabase.co/auth/v1/.well-known/jwks.json',
     header: { typ: 'JWT' },
-    base: {
-      iss: 'https://example.supabase.co/auth/v1',
-      aud: 'authenticated',
-      sub: 'u1',
-      role: 'authenticated',
-      is_anonymous: false,
-    },
+    base: { ...SUPABASE, is_anonymous: false },
     accepted: {
       'a session': { session_id: 's1', aal: 'aal1' },
       'an OAuth access token': { scope, client_id: 'app' },
@@ -265,12 +265,7 @@ export const ISSUERS = {
   },
   'Supabase OAuth': {
     header: { typ: 'JWT' },
-    base: {
-      iss: 'https://example.supabase.co/auth/v1',
-      aud: 'authenticated',
-      sub: 'u1',
-      role: 'authenticated',
-    },
+    base: SUPABASE,
     accepted: { 'an access token': { scope, client_id: 'app' } },
     refused: { 'a session': [{ session_id: 's1' }, /no scope/], 'an ID token': [{ aud: 'app' }, AUDIENCE] },
   },

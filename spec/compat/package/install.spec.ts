@@ -204,14 +204,8 @@ describe.each([
 describe.each([26, 27])('under Jest %i', (major) => {
   let cwd;
   beforeAll(async () => {
-    cwd = await install(
-      `jest${major}`,
-      '--ignore-scripts',
-      tarball,
-      'express@4',
-      'supertest@6',
-      `jest@${major}`,
-    );
+    const packages = [tarball, 'express@4', 'supertest@6', `jest@${major}`];
+    cwd = await install(`jest${major}`, '--ignore-scripts', ...packages);
     const tests = `
       const { verifyToken, issueToken } = createTestIssuer();
       test('mapper', () => expect(mapScopesToClaims({ sub: 1 }, '')).toEqual({ sub: '1' }));
