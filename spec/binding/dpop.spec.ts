@@ -335,3 +335,49 @@ describe('htu', () => {
     expect(res.json.error).toBe('invalid_dpop_proof');
   });
 });
+
+describe("the request's URL", () => {
+  const proofFor = (htu) => prove({ htu });
+
+  it('may have an IPv6 address for its host', async () => {
+    const { send } = await setUp();
+    const headers = { host: '[2001:db8::1]:8080' };
+    expect((await send(proofFor('http://[2001:db8::1]:8080/oauth2/userinfo'), { headers })).status).toBe(200);
+  });
+
+  it('has the first forwarded host, without the space after it', async () => {
+    const { send } = await setUp({}, { before: (app) => app.set('trust proxy', 'loopback') });
+    const headers = { host: 'inner.example', 'x-forwarded-host': 'api.example , proxy.example' };
+    expect((await send(prove(), { headers })).status).toBe(200);
+  });
+
+  it('is named in the reason when its origin cannot be read', async () => {
+    const { send, reason } = await setUp();
+    expect((await send(prove(), { headers: { host: 'x@http://api.example' } })).status).toBe(401);
+    expect(reason()).toContain("htu cannot be checked, because the request's origin is");
+  });
+
+  it('may come from publicUrl as plain http', async () => {
+    const { send } = await setUp({ dpop: { publicUrl: () => HTU } });
+    expect((await send(prove())).status).toBe(200);
+  });
+
+  it.each(['/oauth2/userinfo', 'http://', 'ftp://api.example/?http:'])(
+    "is the app's fault when publicUrl returns %s",
+    async (url) => {
+      const { send, reason } = await setUp({ dpop: { publicUrl: () => url } });
+      expect((await send(prove())).status).toBe(500);
+      expect(reason()).toMatch(/dpop\.publicUrl returned .* an absolute URL/);
+    },
+  );
+
+  it('blames publicUrl for what it throws', async () => {
+    const { send, reason } = await setUp({ dpop: { publicUrl: throwing(new Error('broken')) } });
+    expect((await send(prove())).status).toBe(500);
+    expect(reason()).toContain('dpop.publicUrl threw');
+  });
+});
+
+it.each([0, -1, '60'])('refuses a maxAgeSeconds of %j at start-up', async (maxAgeSeconds) => {
+  await expect(setUp({ dpop: { maxAgeSeconds } })).rejects.toThrow('a number of seconds above 0');
+});

@@ -123,3 +123,15 @@ it('refuses 4 MiB of backslashes, which a pattern that looks back over them woul
     TypeError,
   );
 });
+
+it.each(['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'])(
+  'uses no published key that has the secret member %s',
+  (member) => {
+    expect(() => verifierWith({ jwks: { keys: [{ ...key.jwk, [member]: 'AQAB' }] } })).toThrow(TypeError);
+  },
+);
+
+it('takes a secret of 32 bytes, and says what it takes for one of 31', () => {
+  expect(verifierWith({ secret: 'é'.repeat(16) })).toBeTypeOf('function');
+  expect(() => verifierWith({ secret: 's'.repeat(31) })).toThrow('of 32 bytes or more');
+});

@@ -54,7 +54,13 @@ export const SPECS_BY_FILE = {
     'verifiers/jwt/rotation',
     'userinfo/verifier-errors',
   ],
-  'jose/algorithms': ['keys/jwk', 'verifiers/jwt/verifier', 'keys/key-set', 'binding/nonces'],
+  'jose/algorithms': [
+    'jose/algorithms',
+    'keys/jwk',
+    'verifiers/jwt/verifier',
+    'keys/key-set',
+    'binding/nonces',
+  ],
   'jose/key-formats': ['jose/key-formats', 'keys/jwk', 'verifiers/jwt/verifier', 'binding/dpop'],
   'keys/key-source': [
     'verifiers/jwt/verifier',
