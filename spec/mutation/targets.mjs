@@ -53,6 +53,7 @@ export const SPECS_BY_FILE = {
     'binding/dpop',
     'verifiers/jwt/rotation',
     'userinfo/verifier-errors',
+    'jose/response-signer',
   ],
   'jose/algorithms': [
     'jose/algorithms',
