@@ -48,6 +48,7 @@ export const SPECS_BY_FILE = {
   'verifiers/jwt/claim-options': ['verifiers/jwt/claim-options'],
   'verifiers/jwt/rotation': ['verifiers/jwt/rotation'],
   'jose/jws': [
+    'jose/jws',
     'verifiers/jwt/verifier',
     'verifiers/reasons',
     'binding/dpop',
