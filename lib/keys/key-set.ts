@@ -112,6 +112,7 @@ export class RemoteKeySet implements KeySet {
       };
       const timer = request && setTimeout(giveUp, Math.max(0, request.deadline - monotonicNow()) / 2);
       this.waiters.add(giveUp);
+      if (this.isFetching && !this.overdueTimer) this.watchFetch();
       refresh.then(end, giveUp);
     });
   }
@@ -119,11 +120,15 @@ export class RemoteKeySet implements KeySet {
   /**
    * A fetch is up to three calls, each with its own timeout. It is overdue once it has run for one timeout, which shows an outage
    * as a failure does. Time in which our own process was paused shows nothing, so the count then starts again.
+   * After a fetch is overdue, only a request that has to wait starts a new count, so that fake timers can be run to their end.
    */
   private watchFetch(): void {
     this.overdueTimer = startPauseAwareTimer(this.times.timeoutMs, (wasPaused) => {
-      this.watchFetch();
-      if (wasPaused) return;
+      if (wasPaused) {
+        this.watchFetch();
+        return;
+      }
+      this.overdueTimer = undefined;
       this.failedAt = Date.now();
       for (const giveUp of this.waiters) giveUp();
     });

@@ -1,5 +1,5 @@
 import { createServer } from 'node:http';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createJwtVerifier, InvalidTokenError, UnavailableError } from '../../lib';
 import { stopClock } from '../helpers/clock';
 import { mount } from '../helpers/endpoint';
@@ -307,6 +307,44 @@ it.each(['jwksUri', 'jwks'])(
     }
   },
 );
+
+describe('under fake timers, while a fetch hangs', () => {
+  function startFetch(source) {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    const fetch = () => new Promise(() => {});
+    return outcomeOf(createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, fetch, ...source }));
+  }
+
+  it.each([{}, { jwksUri: `${ISSUER}/keys` }, { timeoutMs: 10 }])(
+    'lets all timers be run to their end, with %o',
+    async (source) => {
+      const outcome = startFetch(source);
+      vi.runAllTimers();
+      expect(vi.getTimerCount()).toBe(0);
+      await vi.runAllTimersAsync();
+      expect(await outcome).toBe('temporarily_unavailable');
+    },
+  );
+});
+
+it('ends the wait of a request that joins an overdue fetch after a pause, and serves the stale keys', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const discovery = { issuer: ISSUER, jwks_uri: `${ISSUER}/keys` };
+  let fetch = async (url) => Response.json(url.endsWith('/keys') ? { keys: [old.jwk] } : discovery);
+  const verify = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, fetch: (url) => fetch(url) });
+  await accepts(verify);
+
+  fetch = () => new Promise(() => {});
+  const outcomes = [];
+  for (const pauseMs of [MAX_AGE, 60_000]) {
+    vi.setSystemTime(Date.now() + pauseMs);
+    outcomeOf(verify).then((outcome) => outcomes.push(outcome));
+    await vi.advanceTimersByTimeAsync(5000);
+  }
+  expect(outcomes).toEqual(['served', 'served']);
+});
 
 it('leaves no timer that keeps the process alive', { tags: 'process' }, async () => {
   const { url } = await remoteServer({ '/jwks': keySet(old) });
