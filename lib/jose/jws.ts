@@ -2,21 +2,17 @@ import { type KeyObject, verify } from 'crypto';
 import { InvalidTokenError } from '../support/errors';
 import { isObject, isOneOf, type JsonObject } from '../support/objects';
 import { loadJsonwebtoken } from '../support/packages';
-import { copyString } from '../support/text';
 import { type Algorithm, ED25519_ALGORITHMS } from './algorithms';
 
 /** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */
 export interface Jws {
-  readonly header: Readonly<JsonObject>;
+  readonly header: JsonObject;
   readonly payload: JsonObject;
   readonly payloadJson: string;
 }
 
 const COMPACT_JWS = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
 const COMPACT_JWE = /^[\w-]+(\.[\w-]*){4}$/;
-
-/** The tokens of one key all have the same header, so the latest is kept. */
-let latest: { readonly encoded: string; readonly header: Readonly<JsonObject> } | undefined;
 
 /** Splits a compact JWS (RFC 7515 7.1) whose payload is a JSON object. */
 export function parseJws(compact: string): Jws {
@@ -25,39 +21,30 @@ export function parseJws(compact: string): Jws {
     const detail = COMPACT_JWE.test(compact) ? '; it has five, so it is encrypted' : '';
     throw new InvalidTokenError(`not a JWT of three base64url parts${detail}`);
   }
-  const header = parseHeader(encodedHeader);
+  const header = parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header');
   // We understand no extension, so every critical one is unknown (RFC 7515 4.1.11).
   if (header.crit !== undefined) throw new InvalidTokenError('the header has an unknown crit extension');
   const payloadJson = Buffer.from(encodedPayload, 'base64url').toString();
   return { header, payload: parseObject(payloadJson, 'payload'), payloadJson };
 }
 
-function parseHeader(encoded: string): Readonly<JsonObject> {
-  if (latest?.encoded !== encoded) {
-    const header = parseObject(Buffer.from(encoded, 'base64url').toString(), 'header');
-    latest = { encoded: copyString(encoded), header };
-  }
-  return latest.header;
-}
-
 /** A token's header as jsonwebtoken reads it, which is as Latin-1. It is empty for a token without a readable header. */
 export function unverifiedHeaderOf(token: string): JsonObject {
   try {
-    return parseObject(Buffer.from(encodedHeaderOf(token), 'base64url').toString('latin1'), 'header');
+    return parseObject(headerTextOf(token), 'header');
   } catch {
     return {};
   }
 }
 
-/** Whether a token's header has a parameter. An opaque token has none, and costs no failed parse. */
+/** Whether a token's header has a parameter. This is quick for a token that has not, and for one that is no JWT. */
 export function hasHeaderParameter(token: string, name: string): boolean {
-  const encoded = encodedHeaderOf(token);
-  if (latest?.encoded === encoded) return name in latest.header;
-  return Buffer.from(encoded, 'base64url').includes(name) && name in unverifiedHeaderOf(token);
+  return headerTextOf(token).includes(name) && name in unverifiedHeaderOf(token);
 }
 
-function encodedHeaderOf(token: string): string {
-  return token.slice(0, Math.max(0, token.indexOf('.')));
+function headerTextOf(token: string): string {
+  const end = token.indexOf('.');
+  return end === -1 ? '' : Buffer.from(token.slice(0, end), 'base64url').toString('latin1');
 }
 
 function parseObject(json: string, part: string): JsonObject {
