@@ -60,7 +60,8 @@ function maskTokens(text: string, tokens: readonly string[]): string {
     new URLSearchParams({ '': token }).toString().slice('='.length),
     ...token.split('.').filter((part) => part.length >= MIN_MASKED_PART_LENGTH),
   ]);
-  return [...new Set(spellings)].reduce(maskSpelling, text).replace(JWT, MASK);
+  const found = [...new Set(spellings)].filter((spelling) => text.includes(spelling));
+  return found.reduce(maskSpelling, text).replace(JWT, MASK);
 }
 
 function maskSpelling(text: string, spelling: string): string {

@@ -2,60 +2,38 @@ import { debuglog } from 'util';
 import { warnAboutInvalidClaim } from '../advice/claims';
 import { describeCauses, hintAboutCode, maskSecrets } from '../advice/debug-log';
 import { monotonicNow } from '../limits/clock';
-import type { RequestState } from '../limits/request-state';
 import { isObject } from '../support/objects';
 import { escapeLine, quote } from '../support/text';
+import { findAllTokens } from './credentials';
 import type { Diagnosis } from './error-responses';
+import type { Exchange, Outcome } from './exchange';
 import type { Endpoint } from './options';
 import type { ResultEvent } from './types';
 
 const debug = debuglog('userinfo');
 
-/**
- * Tells the operator how a request ended. `failure` is `undefined` after a 200. It never throws.
- * `findTokens` gives the request's tokens, which are masked in the debug log.
- */
-export function report(
-  { onResult, warnings }: Endpoint,
-  requestId: string,
-  { projectId, sub, clientId, invalidClaims }: RequestState,
-  failure: Diagnosis | undefined,
-  startedAt: number,
-  findTokens: () => string[],
-): void {
-  if (failure && debug.enabled) {
-    // A hook may have put a driver's message into its reason.
-    const reason = maskSecrets(failure.reason, []);
-    debug('%s', summarise(requestId, { ...failure, reason }) + describeCauses(failure.cause, findTokens()));
-  }
-  for (const { name, reason } of invalidClaims) {
-    if (debug.enabled)
-      debug('%s', `the claim ${quote(name)} was left out of request ${quote(requestId)}: ${reason}`);
-    if (!onResult) warnAboutInvalidClaim(warnings, name, reason);
-  }
-  if (!onResult) {
-    if (failure && failure.answer.status >= 500) logError(summarise(requestId, failure), failure.cause);
+/** Tells the operator how a request ended. It never throws. */
+export function report({ onResult, warnings }: Endpoint, exchange: Exchange, outcome: Outcome): void {
+  const { failure } = outcome;
+  if (debug.enabled) writeDebugLog(exchange, outcome);
+  if (onResult) {
+    void notify(onResult, eventOf(exchange, outcome), exchange);
     return;
   }
-  const event: ResultEvent = {
-    requestId,
-    status: failure?.answer.status ?? 200,
-    error: failure?.answer.error as ResultEvent['error'],
-    reason: failure?.reason,
-    cause: failure?.cause,
-    projectId,
-    sub,
-    clientId,
-    invalidClaims: invalidClaims.map(({ name }) => name),
-    durationMs: monotonicNow() - startedAt,
-  };
-  void notify(onResult, event, findTokens);
+  for (const { name, reason } of exchange.state.invalidClaims) warnAboutInvalidClaim(warnings, name, reason);
+  if (failure && failure.answer.status >= 500) logError(summarise(exchange, failure), failure.cause);
 }
 
 /** Logs a failure that came after the answer was known, and so has no reason. */
-export function reportLateError(line: string, error: unknown, findTokens: () => string[]): void {
-  if (debug.enabled) debug('%s', line + describeCauses(error, findTokens()));
-  logError(line + hintAboutCode(error, line), error);
+export function reportLateError(line: string, error: unknown, exchange: Exchange): void {
+  if (debug.enabled) debug('%s', line + describeCauses(error, tokensOf(exchange)));
+  logError(line + mask(hintAboutCode(error, line), exchange), error);
+}
+
+function writeDebugLog(exchange: Exchange, { failure }: Outcome): void {
+  if (failure) debug('%s', summarise(exchange, failure) + describeCauses(failure.cause, tokensOf(exchange)));
+  for (const { name, reason } of exchange.state.invalidClaims)
+    debug('%s', `the claim ${quote(name)} was left out of ${nameOf(exchange)}: ${reason}`);
 }
 
 /** Logs a line, with an error's stack frames. Its message stays out, since it can quote a user's data. */
@@ -71,18 +49,47 @@ function logError(line: string, cause: unknown): void {
   console.error('%s', `express-oidc-userinfo: ${line}${frames.join('')}${howToSeeMore}`);
 }
 
+function eventOf(exchange: Exchange, { response, failure }: Outcome): ResultEvent {
+  const { projectId, sub, clientId, invalidClaims } = exchange.state;
+  return {
+    requestId: exchange.ensureRequestId(),
+    status: response.status,
+    error: failure?.answer.error as ResultEvent['error'],
+    reason: failure?.reason,
+    cause: failure?.cause,
+    projectId,
+    sub,
+    clientId,
+    invalidClaims: invalidClaims.map(({ name }) => name),
+    durationMs: monotonicNow() - exchange.startedAt,
+  };
+}
+
 async function notify(
   onResult: (event: ResultEvent) => unknown,
   event: ResultEvent,
-  findTokens: () => string[],
+  exchange: Exchange,
 ): Promise<void> {
   try {
     await onResult(event);
   } catch (error) {
-    reportLateError('onResult failed', error, findTokens);
+    reportLateError('onResult failed', error, exchange);
   }
 }
 
-function summarise(requestId: string, { answer, reason }: Diagnosis): string {
-  return `${answer.status} ${answer.error} for request ${quote(requestId)}: ${escapeLine(reason)}`;
+function summarise(exchange: Exchange, { answer, reason }: Diagnosis): string {
+  return `${answer.status} ${answer.error} for ${nameOf(exchange)}: ${escapeLine(mask(reason, exchange))}`;
+}
+
+function nameOf(exchange: Exchange): string {
+  return `request ${quote(mask(exchange.ensureRequestId(), exchange))}`;
+}
+
+/** All text from a hook goes through this before it is logged, because a hook may pass on a driver's message that quotes the token. */
+function mask(text: string, exchange: Exchange): string {
+  return maskSecrets(text, tokensOf(exchange));
+}
+
+function tokensOf({ req, formTokens }: Exchange): string[] {
+  return findAllTokens(req, formTokens);
 }

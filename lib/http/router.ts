@@ -1,24 +1,14 @@
-import type { Request, Response, Router } from 'express';
-import { monotonicNow } from '../limits/clock';
+import type { Request, Router } from 'express';
 import { OverloadError } from '../limits/concurrency-limiter';
-import { RequestState } from '../limits/request-state';
 import { Failure } from '../support/errors';
-import { Batcher } from '../support/tuning';
 import { getUserInfo } from '../userinfo/flow';
-import { findAllTokens, readCredentials } from './credentials';
-import { diagnose, type Diagnosis } from './error-responses';
+import { readCredentials } from './credentials';
+import { diagnose } from './error-responses';
+import { Exchange, type Outcome } from './exchange';
 import { Disconnected, isFormPost, readFormTokens } from './form';
 import { compileEndpoint, type Endpoint } from './options';
 import { report, reportLateError } from './report';
-import {
-  claimsResponse,
-  errorResponse,
-  newRequestId,
-  PREFLIGHT,
-  type PreparedResponse,
-  readRequestId,
-  send,
-} from './respond';
+import { claimsResponse, errorResponse, PREFLIGHT, readRequestId, send } from './respond';
 import { createRoutes, projectIdOf } from './routes';
 import type { UserInfoRouterOptions } from './types';
 
@@ -37,85 +27,67 @@ import type { UserInfoRouterOptions } from './types';
  */
 export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
   const endpoint = compileEndpoint(options);
-  const batcher = new Batcher();
-
-  // It never rejects, because Express 4 would not catch that. Only a host that has broken `res` can make `serve` fail.
-  async function handle(req: Request, res: Response, isProjectPath: boolean): Promise<void> {
-    batcher.enter();
-    try {
-      await serve(endpoint, batcher, req, res, isProjectPath);
-    } catch (error) {
-      reportLateError('the response could not be written', error, () => findAllTokens(req));
+  return createRoutes(endpoint.paths, endpoint.servesProjectPaths, (req, res, isProjectPath) => {
+    const exchange = new Exchange(req, res, endpoint.timeoutMs);
+    // Express 4 does not catch a rejection. Only a host that has broken `res` can cause one.
+    serve(endpoint, exchange, isProjectPath).catch((error: unknown) => {
+      reportLateError('the response could not be written', error, exchange);
       res.destroy();
-    } finally {
-      batcher.leave();
-    }
-  }
-
-  return createRoutes(endpoint.paths, endpoint.servesProjectPaths, handle);
+    });
+  });
 }
 
-/** Answers one request, whatever happens, and reports it. */
-async function serve(
-  endpoint: Endpoint,
-  batcher: Batcher,
-  req: Request,
-  res: Response,
-  isProjectPath: boolean,
-): Promise<void> {
-  const { method } = req;
-  if (method === 'OPTIONS') {
+/**
+ * Answers one request, whatever happens. A step that fails throws.
+ *
+ * It must never give way to the event loop of its own accord. That would run other requests between the host's middleware and
+ * its hooks, and a host that keeps a value in a shared variable across those two would send one user another's data.
+ */
+async function serve(endpoint: Endpoint, exchange: Exchange, isProjectPath: boolean): Promise<void> {
+  const { req, res, state } = exchange;
+  if (req.method === 'OPTIONS') {
     send(endpoint, req, res, PREFLIGHT);
     return;
   }
-  const { selectProject, binding, allowQueryToken, timeoutMs } = endpoint;
-  const startedAt = endpoint.onResult ? monotonicNow() : 0;
-  const state = new RequestState(res, timeoutMs);
-  let pathId: string | undefined;
-  let requestId: string | undefined;
-  let formTokens: readonly unknown[] | undefined;
-  let failure: Diagnosis | undefined;
-  let wasShed = false;
-  let response: PreparedResponse;
-  try {
-    if (endpoint.requestId) {
-      state.enter('requestId');
-      requestId = readRequestId(endpoint.requestId(req));
-      state.leave();
-    }
-    if (isProjectPath) pathId = readPathId(req);
-    checkMethod(method);
-    // Before the hooks' deadline starts, so that a slow client cannot cause a 503.
-    if (isFormPost(req)) formTokens = await readFormTokens(req, timeoutMs);
 
+  let outcome: Outcome;
+  try {
+    // 1. Read the request. Its form is read before the hooks' deadline starts, so that a slow client cannot cause a 503.
+    exchange.requestId = askHostForRequestId(endpoint, exchange);
+    if (isProjectPath) exchange.pathId = readPathId(req);
+    checkMethod(req.method);
+    if (isFormPost(req)) exchange.formTokens = await readFormTokens(req, endpoint.timeoutMs);
+
+    // 2. Find its project.
     state.startDeadline();
-    if (batcher.isBusy) await batcher.endOfTurn();
-    const found = selectProject(pathId, req, state);
+    const found = endpoint.selectProject(exchange.pathId, req, state);
     const project = found instanceof Promise ? await state.withinDeadline(found) : found;
-    const { projectId } = project;
-    state.projectId = projectId;
-    requestId ??= newRequestId(projectId);
-    const credentials = readCredentials(req, formTokens, !!binding.dpop, allowQueryToken);
-    const result = await state.withinDeadline(
-      getUserInfo(project, endpoint, credentials, { req, requestId, projectId }, state),
-    );
+    state.projectId = project.projectId;
+
+    // 3. Turn its token into claims.
+    const { binding, allowQueryToken } = endpoint;
+    const credentials = readCredentials(req, exchange.formTokens, !!binding.dpop, allowQueryToken);
+    const request = { req, requestId: exchange.ensureRequestId(), projectId: project.projectId };
+    const result = await state.withinDeadline(getUserInfo(project, endpoint, credentials, request, state));
+
+    // 4. Write them out.
     state.enter('writing the claims as JSON');
-    response = claimsResponse(endpoint, credentials.scheme, result, requestId);
+    outcome = { response: claimsResponse(endpoint, credentials.scheme, result, request.requestId) };
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
-    wasShed = thrown instanceof OverloadError;
-    failure = diagnose(thrown, state.step);
-    requestId ??= newRequestId(state.projectId ?? pathId);
-    response = errorResponse(endpoint, req, failure.answer, thrown, requestId);
+    outcome = outcomeOfFailure(endpoint, exchange, thrown);
   }
-  state.stopDeadline();
-  if (batcher.isBusy) await batcher.endOfTurn();
-  // The host's own timeout may have answered first, and a hook that stopped because its client left is not at fault.
-  const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
-  if (isAnswerNeeded) send(endpoint, req, res, response);
-  // A shed request is always reported, or an overload would be invisible once clients start to give up.
-  if (isAnswerNeeded || wasShed)
-    report(endpoint, requestId, state, failure, startedAt, () => findAllTokens(req, formTokens));
+
+  // 5. Send the answer, and report it.
+  finish(endpoint, exchange, outcome);
+}
+
+function askHostForRequestId(endpoint: Endpoint, { req, state }: Exchange): string | undefined {
+  if (!endpoint.requestId) return undefined;
+  state.enter('requestId');
+  const requestId = readRequestId(endpoint.requestId(req));
+  state.leave();
+  return requestId;
 }
 
 function readPathId(req: Request): string {
@@ -127,4 +99,21 @@ function readPathId(req: Request): string {
 function checkMethod(method: string): void {
   if (method === 'GET' || method === 'POST' || method === 'HEAD') return;
   throw new Failure('method_not_allowed', `the method is ${method}`);
+}
+
+function outcomeOfFailure(endpoint: Endpoint, exchange: Exchange, thrown: unknown): Outcome {
+  const failure = diagnose(thrown, exchange.state.step);
+  const response = errorResponse(endpoint, exchange.req, failure.answer, thrown, exchange.ensureRequestId());
+  return { response, failure, wasShed: thrown instanceof OverloadError };
+}
+
+function finish(endpoint: Endpoint, exchange: Exchange, outcome: Outcome): void {
+  const { req, res, state } = exchange;
+  const { response, wasShed } = outcome;
+  state.stopDeadline();
+  // The host's own timeout may have answered first, and a hook that stopped because its client left is not at fault.
+  const isAnswerNeeded = !res.headersSent && !(response.status >= 500 && state.wasHookCancelled);
+  if (isAnswerNeeded) send(endpoint, req, res, response);
+  // A shed request is always reported, or an overload would be invisible once clients start to give up.
+  if (isAnswerNeeded || wasShed) report(endpoint, exchange, outcome);
 }

@@ -1,42 +1,5 @@
 // Everything that is aimed at the engine. It changes nothing but speed. Each gain is a share of a request's CPU time,
 // measured with the benchmark's own tokens on 16 connections, with and without that part.
-import { scheduler } from 'timers/promises';
-
-/** Fake timers leave `scheduler.yield` alone, where a faked `setImmediate` would hang. Node calls it experimental, so it may go. */
-const CAN_YIELD = typeof (scheduler as Partial<typeof scheduler> | undefined)?.yield === 'function';
-
-/**
- * Lets concurrent requests go through each step together. Alone, a request runs all of its code once between two
- * system calls, and finds little of it in the processor's caches. Requests that await one promise take turns at every
- * later `await`, so each finds the code that the one before it has just run.
- * Gain: from 3% to a third, depending on the machine.
- */
-export class Batcher {
-  private requestCount = 0;
-  private sharedWait: Promise<void> | undefined;
-
-  /** Counts a request as being in the router, until `leave` is called. */
-  enter(): void {
-    this.requestCount += 1;
-  }
-
-  leave(): void {
-    this.requestCount -= 1;
-  }
-
-  /** Whether a request has others to wait for. A lone one goes straight on. */
-  get isBusy(): boolean {
-    return CAN_YIELD && this.requestCount > 1;
-  }
-
-  /** Resolves at the end of the event loop's turn, for all callers at once. */
-  endOfTurn(): Promise<void> {
-    this.sharedWait ??= scheduler.yield().then(() => {
-      this.sharedWait = undefined;
-    });
-    return this.sharedWait;
-  }
-}
 
 /**
  * A set for items that come and go with each request. A `Set` that is used like that keeps replacing its hash table,

@@ -160,6 +160,36 @@ describe('the debug log', () => {
     );
   });
 
+  it.for(['userinfo', ''])(
+    'masks a token that a hook has put into a reason, a code or the request id, with NODE_DEBUG=%s',
+    { tags: 'process' },
+    async (NODE_DEBUG) => {
+      const script = `
+        const { createUserInfoRouter, InvalidTokenError, UnavailableError } = require('./dist');
+        const [express, supertest, token] = [require('express'), require('supertest'), 'opaque/s3cret'];
+        const fail = (error) => () => { throw error; };
+        const down = fail(new UnavailableError('no row for ' + token));
+        const coded = fail(Object.assign(new Error(), { name: token, code: encodeURIComponent(token) }));
+        for (const options of [
+          { verifyToken: down },
+          { findUser: down, requestId: () => token },
+          { verifyToken: fail(new InvalidTokenError(token + ' is revoked')) },
+          { findUser: coded },
+          { onResult: coded },
+        ]) {
+          const hooks = { verifyToken: () => ({ sub: 'u1', scope: 'openid' }), findUser: () => ({}), ...options };
+          const app = express().use(createUserInfoRouter(hooks));
+          supertest(app).get('/oauth2/userinfo').auth(token, { type: 'bearer' }).end();
+          supertest(app).post('/oauth2/userinfo').type('form').send({ access_token: token }).end();
+        }`;
+      const output = await run(process.execPath, ['-e', script], { env: { NODE_DEBUG } });
+      expect(output.match(/^express-oidc-userinfo: 503 .*: no row for \[token\]$/gm)).toHaveLength(4);
+      expect(output.includes('[token] is revoked')).toBe(NODE_DEBUG === 'userinfo');
+      expect(output).toContain('onResult failed (code `[token]`)');
+      expect(output).not.toContain('s3cret');
+    },
+  );
+
   it('finds a token wherever it was sent', () => {
     const req = { url: '/?access_token=query', headers: { authorization: 'Bearer  header', dpop: 'proof' } };
     expect(findAllTokens(req, ['form', '', {}])).toEqual(['header', 'proof', 'form', 'query']);

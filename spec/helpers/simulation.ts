@@ -1,6 +1,6 @@
 // Drives the public router on a simulated clock, so that minutes of traffic take a moment and always run the same way.
 import { EventEmitter } from 'node:events';
-import { scheduler, setImmediate } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { onTestFinished, vi } from 'vitest';
 import { createUserInfoRouter } from '../../lib';
 
@@ -19,9 +19,6 @@ function simulateClock() {
     return timer;
   });
   vi.stubGlobal('clearTimeout', (timer) => timer && (timer.callback = undefined));
-  // A turn of the event loop takes no time, so the clock must not move on while requests wait for the end of one.
-  const turns = [];
-  scheduler.yield = () => new Promise((resolve) => turns.push(resolve));
   // A spy would record each of the many calls.
   const realNow = Date.now;
   Date.now = () => epoch + now;
@@ -33,7 +30,6 @@ function simulateClock() {
   onTestFinished(() => {
     Date.now = realNow;
     delete performance.now;
-    delete scheduler.yield;
     Error.stackTraceLimit = stackTraceLimit;
   });
 
@@ -44,10 +40,6 @@ function simulateClock() {
       timersByMs.delete(now);
       for (const timer of timers) timer.callback?.();
       await setImmediate();
-      while (turns.length > 0) {
-        turns.shift()();
-        await setImmediate();
-      }
     }
   };
 }

@@ -12,7 +12,7 @@ export const SPECS_BY_FILE = {
     'limits/signal',
     'limits/overload',
     'http/guest',
-    'support/tuning',
+    'http/concurrency',
   ],
   'http/credentials': ['advice/debug-log', 'http/answers', 'http/hosts', 'binding/dpop', 'http/guest'],
   'http/dpop': ['binding/dpop', 'binding/nonces', 'http/options', 'advice/suspicions'],
@@ -48,7 +48,6 @@ export const SPECS_BY_FILE = {
   'verifiers/jwt/claim-options': ['verifiers/jwt/claim-options'],
   'verifiers/jwt/rotation': ['verifiers/jwt/rotation'],
   'jose/jws': [
-    'jose/jws',
     'verifiers/jwt/verifier',
     'verifiers/reasons',
     'binding/dpop',

@@ -55,7 +55,7 @@ const { setTimeout } = require('node:timers/promises');
 const express = require('express');
 const { createUserInfoRouter } = require('./dist');
 
-// Each request's token is its path's position. No lookup ends before all have started, so the requests share a batch.
+// Each request's token is its path's position. No lookup ends before all have started, so the requests overlap.
 const traceIds = paths.map(() => ({}));
 const noteTrace = (hook, index) => (traceIds[index][hook] = trace.getActiveSpan()?.spanContext().traceId);
 const lookups = [];

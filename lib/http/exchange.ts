@@ -1,0 +1,38 @@
+import type { Request, Response } from 'express';
+import { monotonicNow } from '../limits/clock';
+import { RequestState } from '../limits/request-state';
+import type { Diagnosis } from './error-responses';
+import { newRequestId, type PreparedResponse } from './respond';
+
+/** One request and its response, with what has been read from the request so far. */
+export class Exchange {
+  readonly startedAt = monotonicNow();
+  readonly state: RequestState;
+  /** The id from the `requestId` hook, or from `ensureRequestId`. */
+  requestId: string | undefined;
+  /** The project's id in the per-project path. */
+  pathId: string | undefined;
+  formTokens: readonly unknown[] | undefined;
+
+  constructor(
+    readonly req: Request,
+    readonly res: Response,
+    timeoutMs: number,
+  ) {
+    this.state = new RequestState(res, timeoutMs);
+  }
+
+  /** The request's id. Without one from the host, it is made when it is first needed, because its form depends on the project. */
+  ensureRequestId(): string {
+    return (this.requestId ??= newRequestId(this.state.projectId ?? this.pathId));
+  }
+}
+
+/** How a request ended. */
+export interface Outcome {
+  readonly response: PreparedResponse;
+  /** What went wrong, unless the response is a 200. */
+  readonly failure?: Diagnosis;
+  /** Whether a concurrency limiter turned the request away. */
+  readonly wasShed?: boolean;
+}
