@@ -1,4 +1,4 @@
-import { createHash, hash } from 'crypto';
+import { createHash } from 'crypto';
 import { isNullish } from './objects';
 
 /** Names a value's type for a reason, without showing the value. */
@@ -65,8 +65,5 @@ export function copyString(text: string): string {
 
 /** SHA-256 in base64url: the form of `jkt`, `ath` and `x5t#S256`. */
 export function sha256(data: string | Uint8Array): string {
-  // `hash` takes half the time, and came in Node 20.12.
-  return typeof hash === 'function'
-    ? hash('sha256', data, 'base64url')
-    : createHash('sha256').update(data).digest('base64url');
+  return createHash('sha256').update(data).digest('base64url');
 }
