@@ -8,6 +8,9 @@ import { algorithmsOf, MIN_SECRET_BYTES } from './algorithms';
 const BLOCK = /-{5}BEGIN([A-Z\d\s+]+)-{5}([^-]*)-{5}END/g;
 const PUBLIC_LABELS = ['PUBLIC KEY', 'RSA PUBLIC KEY', 'CERTIFICATE'];
 
+/** The first byte of every key and certificate inside a PEM. */
+const DER_SEQUENCE = 0x30;
+
 /** Reads an option that takes a key as PEM or a `KeyObject`, even if the PEM was re-encoded or reformatted in storage. */
 export function readKey(type: 'public' | 'private', value: unknown): KeyObject | undefined {
   if (types.isKeyObject(value) && value.type === type) return value;
@@ -74,6 +77,17 @@ export function readSecret(value: unknown): KeyObject | undefined {
   if (key?.type !== 'secret' || algorithmsOf(key).length === 0) return undefined;
   // A public key used as a secret would let anyone sign.
   return key.export().includes('-----BEGIN') ? undefined : key;
+}
+
+/** Whether a shared secret is a key that `readKey` would take as a public one, so that it is probably no secret at all. */
+export function isPublicKey(secret: unknown): boolean {
+  const bytes = readSecret(secret)?.export();
+  if (!bytes) return false;
+  // The imports that fail for an ordinary secret take a millisecond, and a verifier may be made for each request.
+  const text = plainText(bytes);
+  const decoded = Buffer.from(text, 'base64');
+  const mayBeKey = decoded[0] === DER_SEQUENCE || (text + plainText(decoded)).includes('BEGIN');
+  return mayBeKey && readKey('public', bytes) !== undefined;
 }
 
 /** Runs an import from `node:crypto`, and drops its error, whose message can quote the key. */

@@ -5,7 +5,7 @@ import { discover } from '../issuer/discovery';
 import { DEFAULT_TIMEOUT_MS, IssuerClient, REMOTE_OPTIONS, type RemoteOptions } from '../issuer/fetch-json';
 import { checkUrlOption, isAllowedUrl } from '../issuer/urls';
 import type { Algorithm } from '../jose/algorithms';
-import { importPublicJwk, readKey, readSecret, SECRET } from '../jose/key-formats';
+import { importPublicJwk, isPublicKey, readKey, readSecret, SECRET } from '../jose/key-formats';
 import { UnavailableError } from '../support/errors';
 import type { JsonObject } from '../support/objects';
 import { checkedLater, option, optionError } from '../support/options';
@@ -72,6 +72,13 @@ export function checkHasKeySource(input: JsonObject, options: KeySourceOptions):
  * The usual one is an unset environment variable, which silently switches to discovery.
  */
 export function warnAboutKeySource(input: JsonObject, options: KeySourceOptions): string {
+  if (isPublicKey(options.secret))
+    return warnAboutOption(
+      FACTORY_NAME,
+      'secret',
+      'is a public key',
+      'Anyone who has it can sign a token that passes. Give it as the option "publicKey" instead.',
+    );
   if (KEY_SOURCES.some((name) => name in options))
     return warnAboutUntrimmedSecret(FACTORY_NAME, 'secret', options.secret);
   const unset = ['secret', 'publicKey'].find((name) => name in input);

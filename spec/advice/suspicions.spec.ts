@@ -1,7 +1,9 @@
 // Mistakes that weaken a check, or send the wrong data. Each gets a warning, and no answer changes.
+import { createSecretKey, randomBytes } from 'node:crypto';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { makeCertificate } from '../helpers/certificates';
 import { JANE, key, mount, project } from '../helpers/endpoint';
-import { AUDIENCE, ISSUER, now } from '../helpers/tokens';
+import { AUDIENCE, ISSUER, makeKey, now } from '../helpers/tokens';
 import { watchWarnings } from '../helpers/warnings';
 
 const verifyToken = (sub) => ({ sub, scope: 'openid profile email' });
@@ -46,6 +48,38 @@ describe('USERINFO_SUSPECT_OPTION', () => {
     for (const jti of 'ab')
       expect((await call({ token: await key.sign({ scope: undefined, jti, ...claims }) })).status).toBe(200);
     expect(warnings).toEqual(expected);
+  });
+
+  const bodyOf = (pem) => pem.replace(/-.*-\n/g, '');
+  const line = bodyOf(key.pem.publicKey).replaceAll('\n', '');
+
+  it.each([
+    ["Keycloak's line of base64", line],
+    ['that line with a line break', `${line}\n`],
+    ['that line in a buffer', Buffer.from(line)],
+    ['that line in a KeyObject', createSecretKey(line, 'utf8')],
+    ['quoted lines of base64', JSON.stringify(bodyOf(key.pem.publicKey))],
+    ['a whole PEM in base64', btoa(key.pem.publicKey)],
+    ['a PEM in UTF-16', Buffer.from(`\ufeff${key.pem.publicKey}`, 'utf16le')],
+    ["a certificate's base64", bodyOf(makeCertificate('issuer').cert)],
+    ["an Ed25519 key's base64", bodyOf(makeKey('EdDSA').pem.publicKey)],
+  ])('for a secret that is a public key: %s', async (_, secret) => {
+    const warnings = watchWarnings();
+    const verify = lib.createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, secret });
+    expect(warnings).toEqual(warning('USERINFO_SUSPECT_OPTION', 'as the option "publicKey"'));
+    await expect(verify(await key.sign())).rejects.toThrow('(option "secret" is a public key)');
+  });
+
+  it.each([
+    randomBytes(32).toString('hex'),
+    randomBytes(300).toString('base64'),
+    Buffer.alloc(64, 0x30),
+    line.slice(0, 200),
+    'BEGIN with a pass phrase that is long enough',
+  ])('not for an ordinary secret (%#)', (secret) => {
+    const warnings = watchWarnings();
+    lib.createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, secret });
+    expect(warnings).toEqual([]);
   });
 
   it.each([
