@@ -79,7 +79,9 @@ export interface EndpointOptions {
 
 /** Options of `createUserInfoRouter`: the endpoint's, and either one project's or `resolveProject`. */
 export type UserInfoRouterOptions = EndpointOptions &
+  // `resolveProject` must come first. TypeScript picks a member of the union by the options that a literal lacks, in the order
+  // in which they are declared, and does not look into a spread. It would take `{ ...base, findUser }` for the second member.
   (
-    | (ProjectOptions & { resolveProject?: undefined })
+    | ({ resolveProject?: undefined } & ProjectOptions)
     | ({ resolveProject: ResolveProject } & { [Name in keyof ProjectOptions]?: undefined })
   );

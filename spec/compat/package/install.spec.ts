@@ -54,6 +54,15 @@ const CLAIMS = '{"sub":"test-user","name":"Jane"}';
 const serve = (cwd, type, imports) =>
   node(cwd, `--input-type=${type}`, '-e', `${imports}${READ_CLAIMS} readClaims().then(console.log)`);
 
+/** Compiles programs as users write them, and returns the compiler's complaints. */
+function compilePrograms(cwd, tsc) {
+  const files = ['consumer.mts', 'options.mts', 'typed-tables.mts', 'declarations.mts'];
+  for (const file of files) cpSync(join(ROOT, 'spec/compat/package', file), join(cwd, file));
+  const flags =
+    '--outDir out --declaration --strict --exactOptionalPropertyTypes --module node16 --types node';
+  return run(tsc, [...flags.split(' '), ...files], { cwd });
+}
+
 beforeAll(async () => {
   await run('npm', ['pack', '--pack-destination', scratch]);
   tarball = join(scratch, readdirSync(scratch)[0]);
@@ -97,8 +106,10 @@ describe.each([
     expect(await run(tool('jest'), ['--no-colors', 'userinfo.test'], { cwd })).toMatch(/2 passed, 2 total/);
   });
 
-  it("serves concurrent requests under Jest's fake timers, installed before the import", async () => {
-    const test = `
+  it.each(["jest.useFakeTimers({ doNotFake: ['nextTick'] });", "jest.mock('timers/promises');"])(
+    'serves concurrent requests after %s',
+    async (setUp) => {
+      const test = `
       test('two at once', async () => {
         const lookups = [];
         const findUser = () => new Promise((resolve) => lookups.push(resolve) === 2 && lookups.forEach((end) => end({})));
@@ -112,9 +123,23 @@ describe.each([
         expect((await Promise.all([ask('a'), ask('b')])).join()).toBe('{"sub":"a"},{"sub":"b"}');
         server.close();
       });`;
-    const setUp = "jest.useFakeTimers({ doNotFake: ['nextTick'] });";
-    writeFileSync(join(cwd, 'timers.test.js'), setUp + REQUIRE + test);
-    expect(await run(tool('jest'), ['--no-colors', 'timers.test'], { cwd })).toMatch(/1 passed, 1 total/);
+      writeFileSync(join(cwd, 'timers.test.js'), setUp + REQUIRE + test);
+      expect(await run(tool('jest'), ['--no-colors', 'timers.test'], { cwd })).toMatch(/1 passed, 1 total/);
+    },
+  );
+
+  it('lets jest.runAllTimers() end while a fetch of keys hangs', async () => {
+    const test = `
+      test('ends', () => {
+        jest.useFakeTimers();
+        const { issuer, audience, issueToken } = createTestIssuer();
+        const verify = createJwtVerifier({ issuer, audience, jwksUri: issuer, fetch: () => new Promise(() => {}) });
+        verify(issueToken()).catch(() => {});
+        expect(jest.getTimerCount()).toBeGreaterThan(0);
+        jest.runAllTimers();
+      });`;
+    writeFileSync(join(cwd, 'hung.test.js'), REQUIRE + test);
+    expect(await run(tool('jest'), ['--no-colors', 'hung.test'], { cwd })).toMatch(/1 passed, 1 total/);
   });
 
   it("loads under Jest's jsdom environment", async () => {
@@ -158,13 +183,7 @@ describe.each([
   });
 
   it("takes a user's own types without a cast", async () => {
-    const files = ['consumer.mts', 'typed-tables.mts', 'declarations.mts'];
-    for (const file of files) cpSync(join(ROOT, 'spec/compat/package', file), join(cwd, file));
-    const flags =
-      '--outDir out --declaration --strict --exactOptionalPropertyTypes --module node16 --types node'.split(
-        ' ',
-      );
-    expect(await run(tool('tsc'), [...flags, ...files], { cwd })).toBe('');
+    expect(await compilePrograms(cwd, tool('tsc'))).toBe('');
   });
 
   it('ships the OpenAPI description, and no source or specs', () => {
@@ -199,6 +218,13 @@ describe.each([
       asked.filter((id) => !id.startsWith('./')).join()`;
     expect(await node(cwd, '-p', script)).toBe(`${NAME}/mapper\n`);
   });
+});
+
+// The repository's own TypeScript is tried above.
+it.each(['5.4', '7'])("compiles users' programs on TypeScript %s", async (version) => {
+  const packages = ['express@5', '@types/express@5', '@types/node@20', 'jose@6', `typescript@${version}`];
+  const cwd = await install(`typescript${version}`, '--ignore-scripts', tarball, ...packages);
+  expect(await compilePrograms(cwd, join(cwd, 'node_modules/.bin/tsc'))).toBe('');
 });
 
 describe.each([26, 27])('under Jest %i', (major) => {
