@@ -4,6 +4,7 @@ import { ADDRESS_MEMBERS } from '../claims/address';
 import { MAX_CLAIM_DEPTH } from '../claims/custom';
 import { type ClaimTable, hasEmptyFields } from '../claims/table';
 import type { Fields } from '../claims/values';
+import { looksLikeColumn } from '../support/columns';
 import { columnsOf, isNullish, isOneOf, peek } from '../support/objects';
 import { quote } from '../support/text';
 import { nonThrowing, type Warnings } from './warnings';
@@ -85,8 +86,7 @@ export const warnAboutAddress = nonThrowing((warnings: Warnings, table: ClaimTab
     (name) => !isOneOf(ADDRESS_MEMBERS, name) && !METADATA_COLUMN.test(name),
   );
   if (others.length === 0) return;
-  // The keys of a JSON column can be a user's own text, so only those that look like a column are shown.
-  const shown = quote(others.filter((name) => /^[a-z]\w{0,30}$/i.test(name)));
+  const shown = quote(others.filter(looksLikeColumn));
   warnings.emit(
     'USERINFO_UNMAPPED_FIELD',
     'address',

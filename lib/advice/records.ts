@@ -1,13 +1,16 @@
 // Looks for the mistakes in a record that still give a 200. It calls no getter, which could load a relation.
 import { types } from 'util';
-import { COMMON_FIELDS, sourceOf } from '../claims/fields';
+import { COMMON_FIELDS, namedFieldsOf } from '../claims/fields';
+import type { ServedRecord } from '../claims/map';
 import { STANDARD_CLAIMS } from '../claims/rules';
-import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table';
+import { type ClaimTable, hasEmptyFields, knownFieldsOf, readFieldsOf } from '../claims/table';
 import { type Fields, isEmptyOrMethod, readText } from '../claims/values';
+import { listColumns } from '../support/columns';
 import { columnsOf, hasPlainPrototype, peek } from '../support/objects';
 import { foldName } from '../support/text';
 import { warnAboutCustomClaim } from './claims';
-import { type ServedRecord, warnAboutUnreadFields } from './unread-fields';
+import { warnAboutInactiveUser } from './inactive-user';
+import { warnAboutUnreadFields } from './unread-fields';
 import { nonThrowing, type Warnings } from './warnings';
 
 const SPREAD_MODEL_MESSAGE =
@@ -33,11 +36,12 @@ const ID_NAMES = COMMON_FIELDS.sub.map(foldName);
 
 /** Warns about a record that seems to be no user, or to be misread. */
 export const warnAboutRecord = nonThrowing((warnings: Warnings, served: ServedRecord) => {
-  const { user, rules, claims } = served;
-  warnAboutUnreadFields(warnings, served);
+  const { table, user, rules, claims } = served;
+  const unread = listColumns(user, readFieldsOf(table));
+  warnAboutInactiveUser(warnings, unread);
+  if (!hasEmptyFields(table)) warnAboutUnreadFields(warnings, { ...served, unread });
   for (const { name, isCustom } of rules) {
-    if (isCustom && Object.hasOwn(claims, name))
-      warnAboutCustomClaim(warnings, served.table, name, claims[name]);
+    if (isCustom && Object.hasOwn(claims, name)) warnAboutCustomClaim(warnings, table, name, claims[name]);
   }
   // A lookup may read no column at all when no claim is released.
   if (rules.length === 0) return;
@@ -77,8 +81,8 @@ function describeUnreadRecord({ table, user, rules, claims }: ServedRecord): str
 
 function describeRowOfNulls({ table, user, rules, claims }: ServedRecord): string | undefined {
   // A function in `fields` can make a claim of nothing, so only a claim from a named field shows a user.
-  const isFromField = (name: string): boolean => typeof sourceOf(name, table.fields ?? {}) !== 'function';
-  if (rules.some(({ name }) => Object.hasOwn(claims, name) && isFromField(name))) return undefined;
+  if (rules.some(({ name }) => Object.hasOwn(claims, name) && namedFieldsOf(name, table.fields).length > 0))
+    return undefined;
   const columns = columnsOf(user);
   const ids = idFieldsOf(table, columns);
   const isNull = (name: string): boolean => isEmptyOrMethod(peek(columns, name));
@@ -87,8 +91,8 @@ function describeRowOfNulls({ table, user, rules, claims }: ServedRecord): strin
   return 'its id and all the fields that claims are read from are null, as an outer join or an aggregate gives for a deleted user. Return null for a missing user.';
 }
 
-function idFieldsOf({ fields = {} }: ClaimTable, columns: Fields): string[] {
-  const ownNames: unknown[] = [sourceOf('sub', fields)].flat();
+function idFieldsOf({ fields }: ClaimTable, columns: Fields): string[] {
+  const ownNames = namedFieldsOf('sub', fields);
   return Object.keys(columns).filter((name) => ownNames.includes(name) || ID_NAMES.includes(foldName(name)));
 }
 

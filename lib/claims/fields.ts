@@ -108,6 +108,20 @@ export function pickerFor(claim: string, fields: FieldTable, isAbsent: (value: u
   };
 }
 
+/** The fields that a claim is read from by name. A function in `fields` has none. */
+export function namedFieldsOf(claim: string, fields: FieldTable = {}): readonly string[] {
+  const source = sourceOf(claim, fields);
+  if (typeof source === 'function') return [];
+  return typeof source === 'string' ? [source] : source;
+}
+
+/** The fields that a claim may be read from. For a function in `fields`, they are the words and the quoted names in its text. */
+export function possibleFieldsOf(claim: string, fields: FieldTable = {}): readonly string[] {
+  const source = sourceOf(claim, fields);
+  if (typeof source !== 'function') return namedFieldsOf(claim, fields);
+  return String(source).match(/(?<=['"])[\w .:-]+(?=['"])|\w+/g) ?? [];
+}
+
 /** Where a claim is read from. */
 export function sourceOf(claim: string, fields: FieldTable): FieldSource<Fields> {
   const entry = (name: string): FieldSource<Fields> | undefined =>

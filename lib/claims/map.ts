@@ -1,7 +1,7 @@
 import type { FieldTable } from './fields';
 import type { ClaimRule, Observer, OnInvalidClaim } from './rules';
 import { type ScopeTable, splitScopes } from './scopes';
-import { compileTable, selectRules } from './table';
+import { type ClaimTable, compileTable, selectRules } from './table';
 import type { Claims } from './types';
 import { type Fields, isTextList, readText, unwrapSingleItem } from './values';
 
@@ -52,6 +52,15 @@ export function mapScopesToClaims(
     options?.claims,
   );
   return releaseClaims(sub, user, rules, { onInvalid: options?.onInvalidClaim });
+}
+
+/** One request's record, and what was sent from it. */
+export interface ServedRecord {
+  readonly table: ClaimTable;
+  readonly user: Fields;
+  /** The rules of the claims that the token's scopes release. */
+  readonly rules: readonly ClaimRule[];
+  readonly claims: Claims;
 }
 
 /** Applies rules to a record. Nothing else in the record is released. */

@@ -1,4 +1,4 @@
-import { type FieldTable, isFieldSource, type Picker, pickerFor, sourceOf } from './fields';
+import { type FieldTable, isFieldSource, type Picker, pickerFor, possibleFieldsOf } from './fields';
 import { type ClaimRule, ruleFor, STANDARD_CLAIMS } from './rules';
 import { DEFAULT_SCOPES, type ScopeTable } from './scopes';
 import { isEmptyAsScalar, isRecord, isTextList } from './values';
@@ -117,21 +117,21 @@ export function selectRules(
   return selected;
 }
 
-const knownFields = new WeakMap<ClaimTable, ReadonlySet<string>>();
+const readFields = new WeakMap<ClaimTable, ReadonlySet<string>>();
 
-/** The fields that a table reads or names. For a function in `fields`, they are all the words in its text. */
-export function knownFieldsOf(table: ClaimTable): ReadonlySet<string> {
-  let names = knownFields.get(table);
+/** The fields that a table reads for some scope. */
+export function readFieldsOf(table: ClaimTable): ReadonlySet<string> {
+  let names = readFields.get(table);
   if (names) return names;
-  const { rules, fields = NO_FIELDS } = table;
-  const claims = [...rules.map(({ name }) => name), ...Object.keys(fields)];
-  names = new Set(
-    claims
-      .map((claim) => sourceOf(claim, fields))
-      .flatMap((source) => (typeof source === 'function' ? String(source).split(/\W+/) : source)),
-  );
-  knownFields.set(table, names);
+  names = new Set(table.rules.flatMap(({ name }) => possibleFieldsOf(name, table.fields)));
+  readFields.set(table, names);
   return names;
+}
+
+/** The fields that a table reads, and those that it names for a claim which no scope releases. */
+export function knownFieldsOf(table: ClaimTable): string[] {
+  const { fields = NO_FIELDS } = table;
+  return [...readFieldsOf(table), ...Object.keys(fields).flatMap((claim) => possibleFieldsOf(claim, fields))];
 }
 
 /** Whether `fields` is `{}`, by which an app says that its records use the claims' own names, and that the rest is private. */

@@ -1,4 +1,5 @@
 import type { Request, Response } from 'express';
+import type { ServedRecord } from '../claims/map';
 import { monotonicNow } from '../limits/clock';
 import { RequestState } from '../limits/request-state';
 import type { Diagnosis } from './error-responses';
@@ -31,6 +32,8 @@ export class Exchange {
 /** How a request ended. */
 export interface Outcome {
   readonly response: PreparedResponse;
+  /** The record behind a 200. */
+  readonly served?: ServedRecord;
   /** What went wrong, unless the response is a 200. */
   readonly failure?: Diagnosis;
   /** Whether a concurrency limiter turned the request away. */

@@ -1,7 +1,11 @@
 import { debuglog } from 'util';
 import { warnAboutInvalidClaim } from '../advice/claims';
 import { describeCauses, hintAboutCode, maskSecrets } from '../advice/debug-log';
+import { nonThrowing } from '../advice/warnings';
+import type { ServedRecord } from '../claims/map';
+import { readFieldsOf } from '../claims/table';
 import { monotonicNow } from '../limits/clock';
+import { listColumns, looksLikeColumn } from '../support/columns';
 import { isObject } from '../support/objects';
 import { escapeLine, quote } from '../support/text';
 import { findAllTokens } from './credentials';
@@ -11,6 +15,8 @@ import type { Endpoint } from './options';
 import type { ResultEvent } from './types';
 
 const debug = debuglog('userinfo');
+
+const MAX_NAMES_SHOWN = 300;
 
 /** Tells the operator how a request ended. It never throws. */
 export function report({ onResult, warnings }: Endpoint, exchange: Exchange, outcome: Outcome): void {
@@ -30,11 +36,22 @@ export function reportLateError(line: string, error: unknown, exchange: Exchange
   logError(line + mask(hintAboutCode(error, line), exchange), error);
 }
 
-function writeDebugLog(exchange: Exchange, { failure }: Outcome): void {
+function writeDebugLog(exchange: Exchange, { served, failure }: Outcome): void {
+  if (served) debug('%s', `200 for ${nameOf(exchange)}: ${mask(describeServed(served), exchange)}`);
   if (failure) debug('%s', summarise(exchange, failure) + describeCauses(failure.cause, tokensOf(exchange)));
   for (const { name, reason } of exchange.state.invalidClaims)
     debug('%s', `the claim ${quote(name)} was left out of ${nameOf(exchange)}: ${reason}`);
 }
+
+/** Answers the question why a claim is missing. It gives names, and never a value. */
+const describeServed = nonThrowing(({ table, user, rules, claims }: ServedRecord) => {
+  const released = ['sub', ...rules.map(({ name }) => name)];
+  const sent = released.filter((name) => Object.hasOwn(claims, name));
+  const withoutValue = released.filter((name) => !Object.hasOwn(claims, name));
+  const unread = listColumns(user, readFieldsOf(table)).map(({ name }) => name);
+  const list = (names: string[]): string => quote(names, MAX_NAMES_SHOWN);
+  return `sent ${list(sent)}; no value for ${list(withoutValue)}; fields not read ${list(unread.filter(looksLikeColumn))}`;
+});
 
 /** Logs a line, with an error's stack frames. Its message stays out, since it can quote a user's data. */
 function logError(line: string, cause: unknown): void {

@@ -68,11 +68,13 @@ async function serve(endpoint: Endpoint, exchange: Exchange, isProjectPath: bool
     const { binding, allowQueryToken } = endpoint;
     const credentials = readCredentials(req, exchange.formTokens, !!binding.dpop, allowQueryToken);
     const request = { req, requestId: exchange.ensureRequestId(), projectId: project.projectId };
-    const result = await state.withinDeadline(getUserInfo(project, endpoint, credentials, request, state));
+    const { body, served } = await state.withinDeadline(
+      getUserInfo(project, endpoint, credentials, request, state),
+    );
 
     // 4. Write them out.
     state.enter('writing the claims as JSON');
-    outcome = { response: claimsResponse(endpoint, credentials.scheme, result, request.requestId) };
+    outcome = { response: claimsResponse(endpoint, credentials.scheme, body, request.requestId), served };
   } catch (thrown) {
     if (thrown instanceof Disconnected) return;
     outcome = outcomeOfFailure(endpoint, exchange, thrown);

@@ -37,11 +37,11 @@ export function escapeLine(text: string): string {
 
 /** A name without its letter case and separators, so that `FIRST_NAME`, `firstName` and `firstname` are equal. */
 export function foldName(name: string): string {
-  return name.toLowerCase().replace(/[\s_.-]/g, '');
+  return name.toLowerCase().replace(/[ _.:-]/g, '');
 }
 
 /**
- * Whether two names differ by one letter that is added, dropped or changed, or by two letters that are swapped.
+ * Whether two names are equal, or differ by one letter that is added, dropped or changed, or by two that are swapped.
  * A change in the first letter more often gives another word, as in `game` and `name`, so it does not count.
  */
 export function differByTypo(first: string, second: string): boolean {

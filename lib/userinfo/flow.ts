@@ -3,7 +3,7 @@ import { warnAboutRecord, warnAboutSameRecord } from '../advice/records';
 import { warnAboutUnreadClient } from '../advice/tokens';
 import type { Warnings } from '../advice/warnings';
 import { type Binding, checkBinding, type Credentials } from '../binding/binding';
-import { releaseClaims } from '../claims/map';
+import { releaseClaims, type ServedRecord } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
 import { type ClaimTable, selectRules } from '../claims/table';
 import type { Claims } from '../claims/types';
@@ -23,6 +23,12 @@ import { classifyVerifierError } from './verifier-errors';
 /** A JWS or a JWE in compact form. An unsigned JWT does not match. */
 const COMPACT_JWT = /^[\w-]+\.([\w-]+|[\w-]*\.[\w-]+\.[\w-]+)\.[\w-]+$/;
 
+/** What a request is answered with, and where that came from. */
+export interface UserInfo {
+  readonly body: Claims | string;
+  readonly served: ServedRecord;
+}
+
 /** Turns a request's credentials into claims, or into a JWT that holds them. A step that fails throws. */
 export async function getUserInfo(
   project: Project,
@@ -30,7 +36,7 @@ export async function getUserInfo(
   credentials: Credentials,
   request: RequestContext,
   state: RequestState,
-): Promise<Claims | string> {
+): Promise<UserInfo> {
   const { verifyToken, isActive, requestedClaims, findUser, mapSubject, jwtResponse, limiters } = project;
 
   // 1. Verify the token.
@@ -83,7 +89,8 @@ export async function getUserInfo(
     );
     if (isNullish(user)) throw new InvalidTokenError('findUser found no user');
     const record = checkRecord('findUser', user);
-    const claims = readClaims(project.table, sub, record, rules, warnings, state);
+    const served = readClaims(project.table, sub, record, rules, warnings, state);
+    const { claims } = served;
     // Recent records are remembered under the project's `limiters`, which stay the same even if each request has new options.
     warnAboutSameRecord(warnings, limiters, sub, record);
 
@@ -92,9 +99,9 @@ export async function getUserInfo(
       state.enter('mapSubject');
       claims.sub = readSubject(await mapSubject(token, context));
     }
-    if (!jwtResponse) return claims;
+    if (!jwtResponse) return { body: claims, served };
     state.enter('jwtResponse');
-    return readJwt(await jwtResponse({ ...claims }, context)) ?? claims;
+    return { body: readJwt(await jwtResponse({ ...claims }, context)) ?? claims, served };
   });
 }
 
@@ -118,14 +125,15 @@ function readClaims(
   rules: readonly ClaimRule[],
   warnings: Warnings,
   state: RequestState,
-): Claims {
+): ServedRecord {
   state.enter("a getter of findUser's record, or a function in fields,");
   const claims = releaseClaims(sub, user, rules, {
     onInvalid: (name, reason) => state.invalidClaims.push({ name, reason }),
     onAddress: (address) => warnAboutAddress(warnings, table, address),
   });
-  warnAboutRecord(warnings, { table, user, rules, claims });
-  return claims;
+  const served = { table, user, rules, claims };
+  warnAboutRecord(warnings, served);
+  return served;
 }
 
 function readSubject(value: unknown): string {

@@ -190,6 +190,32 @@ describe('the debug log', () => {
     },
   );
 
+  it('says in one line what a 200 read, with names only', { tags: 'process' }, async () => {
+    const script = `
+      const { COMMON_FIELDS, createUserInfoRouter } = require('./dist');
+      const user = {
+        id: 7, firstName: 's3cret', lastName: null, nick: 's3cret', avatar: 's3cret', language: 's3cret', phone: 's3cret',
+        emails: [{ address: 's3cret@example.com' }], 'email:confirmed': 1, 's3cret-token': 1, get teams() { throw new Error(); },
+        's3cret@example.com': 1, 'Jane s3cret': 1, 'jane.s3cret': 1, 's3cret\\n': 1, 's3cret15555550100': 1,
+      };
+      const router = createUserInfoRouter({
+        verifyToken: () => ({ sub: 'u1', scope: 'openid profile email' }),
+        findUser: () => user,
+        fields: { ...COMMON_FIELDS, name: (row) => row.nick },
+        requestId: () => 'r1',
+      });
+      require('supertest')(require('express')().use(router)).get('/oauth2/userinfo').auth('s3cret-token', { type: 'bearer' }).end();`;
+    const [debug, plain] = await Promise.all(
+      ['userinfo', ''].map((NODE_DEBUG) => run(process.execPath, ['-e', script], { env: { NODE_DEBUG } })),
+    );
+    expect(debug.replace(/^USERINFO \d+: /, '')).toBe(
+      '200 for request `r1`: sent [`sub`, `name`, `given_name`]; ' +
+        'no value for [`middle_name`, `family_name`, `picture`, `locale`, `email`, `email_verified`]; ' +
+        'fields not read [`id`, `avatar`, `language`, `emails`, `email:confirmed`, `[token]`, `teams`]\n',
+    );
+    expect(plain).toBe('');
+  });
+
   it('finds a token wherever it was sent', () => {
     const req = { url: '/?access_token=query', headers: { authorization: 'Bearer  header', dpop: 'proof' } };
     expect(findAllTokens(req, ['form', '', {}])).toEqual(['header', 'proof', 'form', 'query']);

@@ -1,92 +1,10 @@
 // Records as real apps have them. None may be misread in silence, and a correct set-up gets no warning.
 import { EventEmitter } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { COMMON_FIELDS, DEFAULT_SCOPES, OIDC_SCOPES } from '../../lib';
-import { mount, project } from '../helpers/endpoint';
+import { COMMON_FIELDS, OIDC_SCOPES } from '../../lib';
+import { project, throwing } from '../helpers/endpoint';
+import { email, PRIVATE, warning, warningsFor, withFields } from '../helpers/record-warnings';
 import { watchWarnings } from '../helpers/warnings';
-
-const PRIVATE = 'private-value';
-const email = `${PRIVATE}@example.com`;
-const scopes = { ...DEFAULT_SCOPES, groups: ['groups'] };
-const withFields = (fields) => ({ fields: { ...COMMON_FIELDS, ...fields } });
-
-/** Serves each record twice, and returns the warnings, which must hold no value. */
-async function warningsFor(records, { scope = 'openid profile email phone groups', ...options } = {}) {
-  const warnings = watchWarnings();
-  const list = [records].flat();
-  const verifyToken = (sub) => ({ sub, scope });
-  const { call } = await mount({
-    verifyToken,
-    findUser: (sub) => list[sub],
-    scopes,
-    fields: COMMON_FIELDS,
-    ...options,
-  });
-  for (const index of [...list.keys(), ...list.keys()])
-    expect((await call({ token: index })).status).toBe(200);
-  expect(JSON.stringify(warnings)).not.toContain(PRIVATE);
-  return warnings;
-}
-const warning = (code, pattern) => ({ code: `USERINFO_${code}`, message: expect.stringMatching(pattern) });
-
-describe('an address that is sent without its flag', () => {
-  const aboutFlag = (field) => [
-    warning('UNMAPPED_FIELD', `"${field}".*may take the address for verified.*: '${field}'`),
-  ];
-
-  it.each([
-    ...[
-      'isEmailVerified',
-      'is_email_verified',
-      'verified_email',
-      'emailConfirmed',
-      'emailverified',
-      'EMAIL_VERIFIED',
-    ].flatMap((field) => [false, true, null].map((value) => [field, value])),
-    ['hasVerifiedEmail', 0],
-    ['mail_validated_on', null],
-    ['emailVerificationStatus', 'pending'],
-    ['isVerified', false],
-    ['confirmed_at', null],
-  ])('warns of %s: %o', async (field, value) => {
-    expect(await warningsFor({ id: 1, email, [field]: value })).toEqual(aboutFlag(field));
-  });
-
-  it.each(['isPhoneVerified', 'mobile_confirmed'])('warns of %s for a phone number', async (field) => {
-    expect(await warningsFor({ id: 1, email, phone: '+15555550100', [field]: false })).toEqual(
-      aboutFlag(field),
-    );
-  });
-
-  it('warns without fields too, and names COMMON_FIELDS where that would read it', async () => {
-    const warnings = await warningsFor({ id: 1, email, emailVerified: false }, { fields: undefined });
-    expect(warnings).toEqual(aboutFlag('emailVerified'));
-    expect(warnings[0].message).toContain('COMMON_FIELDS');
-  });
-
-  it('warns of an unset flag under its own name, when fields reads another that is missing', async () => {
-    const options = { fields: { email_verified: 'confirmedAt' } };
-    expect(await warningsFor({ id: 1, email, email_verified: false }, options)).toEqual(
-      aboutFlag('email_verified'),
-    );
-  });
-
-  it("reads a model's columns", async () => {
-    const model = Object.assign(Object.create({ email }), {
-      _doc: { _id: 1, email, isEmailVerified: false },
-    });
-    expect(await warningsFor(model)).toEqual(aboutFlag('isEmailVerified'));
-  });
-
-  it('warns for a later user, whose record is the first to have the field', async () => {
-    expect(
-      await warningsFor([
-        { id: 1, email },
-        { id: 2, email, isEmailVerified: false },
-      ]),
-    ).toEqual(aboutFlag('isEmailVerified'));
-  });
-});
 
 it.each([
   [{ ID: 1, EMAIL: email, FIRST_NAME: PRIVATE }, {}, ['EMAIL', 'FIRST_NAME']],
@@ -102,6 +20,90 @@ it.each([
   expect(await warningsFor(record, options)).toEqual(
     fields.map((field) => warning('UNMAPPED_FIELD', `the record has "${field}"`)),
   );
+});
+
+it("warns of a common name that is a class's getter, without fields", async () => {
+  const record = Object.create({
+    name: PRIVATE,
+    get firstName() {
+      throw new Error('loads a relation');
+    },
+  });
+  expect(await warningsFor(record, { fields: undefined })).toEqual([
+    warning('UNMAPPED_FIELD', '"firstName".*COMMON_FIELDS'),
+  ]);
+});
+
+describe('an email under a name that is not read', () => {
+  it.each([
+    [{ ID: 1, user_email: email }, {}, 'user_email'],
+    [{ id: 1, mail: email }, {}, 'mail'],
+    [{ id: 1, identifier: email }, {}, 'identifier'],
+    [{ id: 1, username: email }, {}, 'username'],
+    [{ id: 1, mail: [email] }, {}, 'mail'],
+    [{ id: 1, login: `${PRIVATE}@пример.рф   ` }, {}, 'login'],
+    [{ id: 1, name: PRIVATE, mail: email }, { fields: undefined }, 'mail'],
+    [{ id: 1, email }, withFields({ email: 'contact' }), 'email'],
+    [{ id: 1, mail: email }, withFields({ email: (user) => user.contact }), 'mail'],
+  ])('gets a warning in %o with %o', async (record, options, field) => {
+    expect(await warningsFor(record, options)).toEqual([warning('UNMAPPED_FIELD', `email: '${field}'`)]);
+  });
+
+  it.each([
+    [{ id: 1, name: PRIVATE }, {}],
+    [{ id: 1, name: email }, {}],
+    [{ id: 1, email: null, invitedBy: email }, {}],
+    [{ id: 1, contact: null, invitedBy: email }, withFields({ email: (user) => user.contact?.email })],
+    [{ id: 1, mail: email }, { scope: 'openid profile' }],
+    [{ id: 1, mail: email }, { fields: {} }],
+    [{ id: 1, [email]: email }, {}],
+    [
+      { id: 1, handle: '@jane@social.example', bio: `write to ${email}`, url: 'https://a.example/@j.doe' },
+      {},
+    ],
+  ])('gets none in %o with %o', async (record, options) => {
+    expect(await warningsFor(record, options)).toEqual([]);
+  });
+});
+
+describe.each([
+  'Address',
+  'Profile',
+  'Picture',
+  'mail',
+  'status',
+  'blocked',
+  'bannedUntil',
+  'isEmailVerified',
+  'image',
+])('an unread %s', (field) => {
+  it.each([COMMON_FIELDS, undefined])('has no getter run and no trap sprung (%#)', async (fields) => {
+    const touch = vi.fn(throwing(new Error('touched')));
+    const spy = (target) => new Proxy(target, new Proxy({}, { get: () => touch }));
+    const names = ['street_address', 'country', 'toString', 'toJSON', 'toDate', 'then', Symbol.toStringTag];
+    const withGetters = Object.defineProperties(
+      {},
+      Object.fromEntries(names.map((name) => [name, { get: touch }])),
+    );
+    const records = [withGetters, spy({}), spy([]), [spy({})]].map((value) => ({
+      id: 1,
+      email,
+      [field]: value,
+    }));
+    records.push(Object.defineProperty({ id: 1, email }, field, { get: touch, enumerable: true }));
+    // `image` is one of the names that COMMON_FIELDS reads.
+    const options = { fields: fields && { ...fields, picture: 'photo' }, scopes: OIDC_SCOPES };
+    for (const record of records)
+      await warningsFor(record, { ...options, scope: 'openid profile email address' });
+    expect(touch).not.toHaveBeenCalled();
+  });
+});
+
+it('warns of an unread Address, though it does not look into it', async () => {
+  const options = { scopes: OIDC_SCOPES, scope: 'openid address' };
+  expect(await warningsFor({ id: 1, Address: { country: 'NO' } }, options)).toEqual([
+    warning('UNMAPPED_FIELD', '"Address"'),
+  ]);
 });
 
 class Database extends EventEmitter {
@@ -138,21 +140,26 @@ it.each([
   [{ mail: null }, { fields: { email: 'mail' } }],
   [{ attributes: {} }, { fields: { name: (user) => user.attributes.name } }],
   [{ id: 1, email, isEmailVerified: false }, withFields({ email_verified: 'isEmailVerified' })],
-  [
-    { id: 1, email, isEmailVerified: null },
-    withFields({ email_verified: (user) => user.isEmailVerified ?? undefined }),
-  ],
+  [{ id: 1, email, email_verified: false, emailVerified: false }, { fields: undefined }],
+  [{ id: 1, email, email_verified: false, EmailVerified: false }, {}],
   [{ id: 1, email, emailVerified: true, isEmailVerified: true, verified: false, phone: '+1' }, {}],
   [{ id: 1, email, isEmailVerified: false, FIRST_NAME: 'J' }, { scope: 'openid phone' }],
-  [{ id: 1, email, verified: true, isPhoneVerified: false }, {}],
+  [{ id: 1, email, emailVerified: true, verified: true, isPhoneVerified: false }, {}],
   [
-    { id: 1, email, emailVerificationToken: 'x', unconfirmed_email: null, email_confirmation_sent_at: null },
+    {
+      id: 1,
+      email,
+      emailVerified: false,
+      emailVerificationToken: 'x',
+      unconfirmed_email: null,
+      email_confirmation_sent_at: null,
+    },
     {},
   ],
   [{ id: 1, game: 'chess', local: { hash: 'x' }, images: ['a', 'b'], photo: 'x', names: null }, {}],
   [{ id: 1, email: null, email2: email }, {}],
   [{ id: 1, given_name: 'J', FirstName: 'J' }, {}],
-  [{ id: 1, email, [`is email verified by ${email}`]: false }, {}],
+  [{ id: 1, email, emailVerified: true, [`is email verified by ${email}`]: false }, {}],
   ...['admin', '[admin] of [x]', '{a} and {b}', '{', '7', ['a'], [], { a: null }].map((groups) => [
     { id: 1, groups },
     {},
@@ -166,7 +173,7 @@ it.each([
   expect(await warningsFor(record, options)).toEqual([]);
 });
 
-it('still warns after more field names than it remembers', async () => {
+it('warns of a field among thousands', async () => {
   const wide = Object.fromEntries(Array.from({ length: 2500 }, (_, index) => [`column${index}`, 1]));
   expect(await warningsFor({ id: 1, ...wide, EMAIL: email })).toEqual([warning('UNMAPPED_FIELD', '"EMAIL"')]);
 });

@@ -25,7 +25,7 @@ it.each([
 
 it.each([
   [{ active: false, disabled: true }, { fields: { email_verified: 'active' } }, 'disabled'],
-  [{ active: false }, { fields: { email_verified: 'email_active' } }, 'active'],
+  [{ active: false, email_active: true }, { fields: { email_verified: 'email_active' } }, 'active'],
   [{ banned: true }, { scopes: withClaim('banned'), fields: { banned: 'muted' } }, 'banned'],
 ])('takes %o for an inactive user, given %o', async (members, options, field) => {
   expect(await warningsFor(members, options)).toEqual([

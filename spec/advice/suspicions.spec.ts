@@ -142,7 +142,10 @@ describe('USERINFO_SAME_RECORD', () => {
 
 it.each([
   [{ _doc: JANE, $__: {}, name: 'Jane' }, warning('USERINFO_EMPTY_RECORD', 'spread')],
-  [{ dataValues: JANE, name: 'Jane', email: 'j@example.com' }, warning('USERINFO_EMPTY_RECORD', 'spread')],
+  [
+    { dataValues: JANE, name: 'Jane', email: 'j@example.com', email_verified: true },
+    warning('USERINFO_EMPTY_RECORD', 'spread'),
+  ],
   [{ ...JANE, _doc: 'passport' }, []],
 ])('warns about a spread model, even with claims added (%#)', async (record, expected) => {
   expect(await warningsFor({ verifyToken, findUser: () => record })).toEqual(expected);

@@ -127,7 +127,12 @@ describe('warnings', () => {
   const SECRET = 'a-private-value';
 
   it.each([
-    ['USERINFO_UNMAPPED_FIELD', { email: 'e', firstName: SECRET }, {}, /"firstName".*COMMON_FIELDS/],
+    [
+      'USERINFO_UNMAPPED_FIELD',
+      { email: 'e', email_verified: true, firstName: SECRET },
+      {},
+      /"firstName".*COMMON_FIELDS/,
+    ],
     ['USERINFO_UNMAPPED_FIELD', { address: { city: SECRET, country: 'NO' } }, {}, /`city`.*locality/],
     ['USERINFO_UNMAPPED_FIELD', { address: { city: SECRET } }, { fields: COMMON_FIELDS }, /`city`/],
     ['USERINFO_EMPTY_RECORD', { mail: SECRET }, {}, /Set fields/],
@@ -170,8 +175,8 @@ describe('warnings', () => {
     ],
     [{ ...JANE, blockedUsers: ['u2'], blocked: ['u2', 'u3'], twoFactorEnabled: false }, {}],
     [{ name: null, email: null }, {}],
-    [{ email: 'e', firstName: null }, {}],
-    [{ email: 'e', phoneNumber: '+1' }, {}],
+    [{ email: 'e', email_verified: true, firstName: null }, {}],
+    [{ email: 'e', email_verified: true, phoneNumber: '+1' }, {}],
     [{ given_name: 'Jane', firstName: 'Jane' }, {}],
     [{ firstName: 'Jane', address: { city: 'Oslo' } }, { fields: {} }],
     [{ firstName: 'Jane' }, { fields: COMMON_FIELDS }],
@@ -183,7 +188,7 @@ describe('warnings', () => {
   it('calls no getter to find one', async () => {
     const get = vi.fn(() => 'Jane');
     const { warnings } = await serve(
-      Object.defineProperty({ email: 'e' }, 'firstName', { get, enumerable: true }),
+      Object.defineProperty({ email: 'e', email_verified: true }, 'firstName', { get, enumerable: true }),
     );
     expect([warnings.length, get.mock.calls.length]).toEqual([1, 0]);
   });
