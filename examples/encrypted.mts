@@ -17,7 +17,7 @@ const app = express();
 app.use(
   createUserInfoRouter({
     verifyToken,
-    findUser: () => ({ email: 'jane@example.com' }),
+    findUser: () => ({ email: 'jane@example.com', email_verified: true }),
     jwtResponse: (claims, context) => {
       const key = encryptionKeys.get(context.token.clientId ?? '');
       if (!key) return null;

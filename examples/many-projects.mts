@@ -19,12 +19,12 @@ function addProject(projectId: string, domain: string, users: Map<string, object
 const shopToken = addProject(
   'project-live-shop',
   'login.shop.example',
-  new Map([['u1', { email: 'a@shop.example' }]]),
+  new Map([['u1', { email: 'a@shop.example', email_verified: true }]]),
 );
 const blogToken = addProject(
   'project-live-blog',
   'login.blog.example',
-  new Map([['u1', { email: 'b@blog.example' }]]),
+  new Map([['u1', { email: 'b@blog.example', email_verified: true }]]),
 );
 
 const app = express();

@@ -36,7 +36,7 @@ it('links only to files and headings that exist', () => {
     [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
       title
         .toLowerCase()
-        .replace(/[.,/@]/g, '')
+        .replace(/[.,/@']/g, '')
         .replaceAll(' ', '-'),
     );
   const links = PAGES.flatMap((page) =>

@@ -21,26 +21,6 @@ const { privateKey, publicKey } = key;
 const usersOf = (row) => ({ users: { findById: async () => row } });
 const statusOf = async ({ call }, claims) => (await call({ token: await key.sign(claims) })).status;
 
-samplesOf('CHANGELOG.md', (serve) => {
-  it.each([
-    [null, undefined],
-    [new Date(), true],
-  ])(
-    'the fields function for the old result turns an emailVerified of %o into %s',
-    async (emailVerified, flag) => {
-      const findUser = () => ({ email: 'jane@example.com', emailVerified });
-      const { call } = await serve('An unverified email or phone number now says so', {
-        names: { findUser },
-      });
-      expect((await call({ token })).json).toEqual({
-        sub: 'u1',
-        email: 'jane@example.com',
-        email_verified: flag,
-      });
-    },
-  );
-});
-
 samplesOf('docs/claims.md', (serve) => {
   const row = {
     lastName: 'Doe',
@@ -56,7 +36,7 @@ samplesOf('docs/claims.md', (serve) => {
   it.each([
     [new Date(), true],
     [null, false],
-    [undefined, undefined],
+    [undefined, false],
   ])('a confirmedAt of %o gives the flag %s', async (confirmedAt, email_verified) => {
     const token = await key.sign({ scope: 'openid profile email groups' });
     const byTable = await serve('Fields', { names: { findUser: () => ({ ...row, confirmedAt }) } });
@@ -69,7 +49,7 @@ samplesOf('docs/claims.md', (serve) => {
       groups: ['t'],
     });
     const byHand = await serveSampleOf(EARLIER_RECIPES, 'Mapping by hand', {
-      names: usersOf({ ...row, confirmedAt }),
+      names: usersOf({ ...row, confirmedAt: confirmedAt ?? null }),
     });
     expect((await byHand.call({ token })).json).toEqual({ ...claims, email_verified });
   });
@@ -132,6 +112,14 @@ samplesOf('docs/testing.md', (serve) => {
     await expect(serve(heading, { edit: (code) => code.replace('id: 7', 'id: 8') })).rejects.toThrow(
       /deep-equal/,
     );
+  });
+
+  it("the mapper's test fails for fields that leave an unverified address without its flag", async () => {
+    const edit = (code) => code.replace(' ?? false', '');
+    await expect(serve('Your records, with the mapper', { edit })).rejects.toMatchObject({
+      actual: undefined,
+      expected: false,
+    });
   });
 
   it('the supertest example passes, and fails for another user', async () => {

@@ -38,8 +38,8 @@ it('row-lookup maps a row, and refuses a disabled user', async () => {
 
 it('many-projects keeps its projects apart', async () => {
   expect((await tryExample('examples/many-projects.mts', 3)).bodies).toEqual([
-    ok({ sub: 'u1', email: 'a@shop.example' }),
-    ok({ sub: 'u1', email: 'b@blog.example' }),
+    ok({ sub: 'u1', email: 'a@shop.example', email_verified: true }),
+    ok({ sub: 'u1', email: 'b@blog.example', email_verified: true }),
     refused('invalid_token'),
   ]);
 });
@@ -52,7 +52,7 @@ it('encrypted signs and encrypts for one client only', async () => {
   });
   expect(answers[0].headers['content-type']).toBe('application/jwt');
   expect(decodeProtectedHeader(answers[0].text)).toMatchObject({ enc: 'A256GCM', cty: 'JWT' });
-  expect(answers[1].json).toEqual(ok({ sub: 'test-user', email: email.email }));
+  expect(answers[1].json).toEqual(ok({ sub: 'test-user', ...email }));
 });
 
 it('unit-test passes', async () => {

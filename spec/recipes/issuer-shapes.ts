@@ -8,6 +8,7 @@ const API = 'https://api.example.com';
 const LOGIN = 'https://login.example.com';
 const [ID_TOKEN, MACHINE, NO_USER, AUDIENCE] = [/an ID token/, /machine token/, /has no sub/, /audience is/];
 const INACTIVE = { active: false };
+const COGNITO_API = { token_use: 'access', scope: 'aws.cognito.signin.user.admin' };
 const SUPABASE = {
   iss: 'https://example.supabase.co/auth/v1',
   aud: 'authenticated',
@@ -96,6 +97,20 @@ export const ISSUERS = {
       'an ID token': [{ token_use: 'id', aud: 'my-app' }, /token_use is `id`|`client_id` is missing/],
       'a machine token': [{ token_use: 'access', scope, client_id: 'my-app', sub: 'my-app' }, MACHINE],
       "another client's": [{ token_use: 'access', scope, client_id: 'other' }, /isActive|expectedClaims/],
+      'one from a sign-in through its API': [
+        { ...COGNITO_API, client_id: 'my-app' },
+        /lacks the scope openid/,
+        403,
+      ],
+    },
+  },
+  "Cognito's API": {
+    base: { iss: 'https://issuer-cognito-idp.us-east-1.amazonaws.com/us-east-1_example', sub: 'u1' },
+    accepted: { 'an access token': { ...COGNITO_API, client_id: 'my-app' } },
+    refused: {
+      'an ID token': [{ token_use: 'id', aud: 'my-app' }, /`client_id` is missing/],
+      'a machine token': [{ ...COGNITO_API, client_id: 'my-app', sub: 'my-app' }, MACHINE],
+      "another client's": [{ ...COGNITO_API, client_id: 'other' }, /expectedClaims/],
     },
   },
   'Microsoft Entra ID': {

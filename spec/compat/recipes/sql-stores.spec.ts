@@ -27,7 +27,7 @@ const { db, url, close } = await startPostgres(`
   CREATE TABLE auth_user (id integer, password text, username text, first_name text, last_name text, email text, is_active boolean);
   INSERT INTO auth_user VALUES
     (1, 'x', 'jane', 'Jane', '', '${EMAIL}', true), (2, 'x', 'john', 'John', '', '', false), (3, 'x', 'joe', 'Joe', '', '', true);
-  CREATE TABLE users (id text, password text, first_name text, email text, deleted_at timestamptz, disabled boolean);
+  CREATE TABLE users (id text, password text, first_name text, email text, deleted_at timestamptz, disabled boolean, email_verified boolean);
   INSERT INTO users VALUES
     ('1', 'x', 'Jane', '${EMAIL}', NULL, false), ('2', 'x', '', '', NULL, true), ('3', 'x', '', '', NULL, NULL), ('4', 'x', '', '', now(), false)`);
 afterAll(close);
@@ -69,7 +69,7 @@ describe.each([
 
   it('sends the claims', async () => {
     const { json } = await ask(await serveOn(url, ...sample), '1');
-    expect(json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL });
+    expect(json).toEqual({ sub: '1', given_name: 'Jane', email: EMAIL, email_verified: false });
   });
 
   it('answers 503 while the server is down', async () => {

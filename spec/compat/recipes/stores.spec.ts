@@ -207,6 +207,7 @@ const STORES = {
   Redis: {
     user: { id: ID, first_name: 'Jane', email: EMAIL, email_verified: '1', disabled: '0' },
     claims: { given_name: 'Jane', email: EMAIL, email_verified: true },
+    unverified: { email_verified: undefined },
     refused: [{ disabled: '1' }, { disabled: undefined }],
     connect: (user) => ({
       redis: { hGetAll: (name) => lookup(user, () => ({}))(name.replace('user:', '')) },
@@ -217,7 +218,7 @@ const STORES = {
       ...{ id: ID, active: true, name: { formatted: 'Jane Doe', givenName: 'Jane', familyName: 'Doe' } },
       emails: [{ value: 'old@example.com' }, { value: EMAIL, primary: true }],
     },
-    claims: { ...NAMES, email: EMAIL },
+    claims: { ...NAMES, email: EMAIL, email_verified: false },
     refused: [{ active: false }, { active: undefined }, { id: 'another' }],
     async connect(user) {
       await hosted({
@@ -239,7 +240,7 @@ const STORES = {
       mail: [EMAIL, 'b@example.com'],
       mobile: [],
     },
-    claims: { ...NAMES, email: EMAIL },
+    claims: { ...NAMES, email: EMAIL, email_verified: false },
     refused: [{ pwdAccountLockedTime: '000001010000Z' }],
     cannot: { missingColumn: 'An entry without that attribute is served' },
     connect(user) {
@@ -289,8 +290,7 @@ samplesOf(
         if (unverified) {
           it('calls no email verified without evidence', async () => {
             const { json } = await answerFor({ ...user, ...unverified });
-            expect([json.email, json.email_verified === true]).toEqual([EMAIL, false]);
-            if (heading === 'Supabase') expect(json.email_verified).toBe(false);
+            expect([json.email, json.email_verified]).toEqual([EMAIL, false]);
           });
         }
 
@@ -332,7 +332,12 @@ samplesOf(
     );
 
     it('Prisma is asked for an Int id as a number, and only in its exact spelling', async () => {
-      const findUnique = vi.fn(async ({ where }) => ({ ...where, email: EMAIL, disabled: null }));
+      const findUnique = vi.fn(async ({ where }) => ({
+        ...where,
+        email: EMAIL,
+        emailVerifiedAt: null,
+        disabled: null,
+      }));
       const { call } = await serve('Prisma', { names: { prisma: { user: { findUnique } } } });
       const statusOf = async (sub) => (await call({ token: await key.sign({ sub }) })).status;
       for (const sub of ['07', '7.0', '7 ', '-7', '0x7', '2147483648', '9'.repeat(400), ID])

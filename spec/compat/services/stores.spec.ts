@@ -3,7 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import mongoose from 'mongoose';
+import mongoose8 from 'mongoose';
+import mongoose9 from 'mongoose9';
 import { createClient } from 'redis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { OIDC_SCOPES } from '../../../lib';
@@ -17,11 +18,11 @@ import { serveSampleOf } from '../../helpers/samples';
 const folder = mkdtempSync(join(tmpdir(), 'userinfo-stores-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-async function serve(heading, names, modules) {
+async function serve(heading, names, modules, options) {
   const { call, declared, reason } = await serveSampleOf('docs/stores.md', heading, {
     names,
     modules,
-    options: { scopes: OIDC_SCOPES },
+    options: { scopes: OIDC_SCOPES, ...options },
   });
   const ask = async (sub) => {
     const { status, json } = await call({
@@ -90,54 +91,70 @@ describe('MySQL', () => {
   });
 });
 
-it('Mongoose serves live users only, answers 503 without waiting for the deadline while MongoDB is down, and recovers', async () => {
-  const port = await freePort();
-  const flags = [
-    '--bind_ip=127.0.0.1',
-    `--port=${port}`,
-    `--dbpath=${mkdtempSync(join(folder, 'mongo-'))}`,
-    '--nounixsocket',
-  ];
-  const start = () => startServer('mongod', flags, /Waiting for connections/);
-  let server = await start();
-  const own = new mongoose.Mongoose();
-  const UserModel = own.model('User', {
-    name: String,
-    email: String,
-    password: String,
-    isEmailVerified: Boolean,
-    disabled: Boolean,
-  });
-  const { ask, reason } = await serve(
-    'Mongoose',
-    { UserModel, databaseUrl: `mongodb://127.0.0.1:${port}/app` },
-    { mongoose: { __esModule: true, default: own } },
-  );
-  onTestFinished(() => own.disconnect());
+it.each([
+  [8, mongoose8, 'the user query failed'],
+  [9, mongoose9, 'findUser was still running at the deadline'],
+])(
+  'Mongoose %i serves live users only, answers 503 while MongoDB is down, and recovers',
+  async (major, mongoose, reasonWhenFrozen) => {
+    const port = await freePort();
+    const flags = [
+      '--bind_ip=127.0.0.1',
+      `--port=${port}`,
+      `--dbpath=${mkdtempSync(join(folder, 'mongo-'))}`,
+      '--nounixsocket',
+    ];
+    const start = () => startServer('mongod', flags, /Waiting for connections/);
+    let server = await start();
+    const own = new mongoose.Mongoose().set('sanitizeFilter', true);
+    expect(parseInt(own.version)).toBe(major);
+    const UserModel = own.model('User', {
+      name: String,
+      email: String,
+      password: String,
+      isEmailVerified: Boolean,
+      disabled: Boolean,
+    });
+    const { ask, reason } = await serve(
+      'Mongoose',
+      { UserModel, databaseUrl: `mongodb://127.0.0.1:${port}/app` },
+      { mongoose: { __esModule: true, default: own } },
+      { timeoutMs: 5000 },
+    );
+    onTestFinished(() => own.disconnect());
 
-  const jane = { name: 'Jane', email: 'jane@example.com', password: 'x', isEmailVerified: false };
-  const [live, nulled, older, disabled] = (
-    await UserModel.create([false, null, undefined, true].map((value) => ({ ...jane, disabled: value })))
-  ).map(({ id }) => id);
-  const claimsOf = (sub) => ({ sub, name: 'Jane', email: 'jane@example.com', email_verified: false });
-  for (const sub of [live, nulled, older]) expect(await ask(sub)).toEqual(claimsOf(sub));
-  for (const sub of [disabled, '0'.repeat(24), live.toUpperCase(), 'twelve bytes', '{"$ne":null}'])
-    expect([sub, await ask(sub)]).toEqual([sub, 401]);
+    const jane = { name: 'Jane', email: 'jane@example.com', password: 'x', isEmailVerified: false };
+    const [live, nulled, older, disabled] = (
+      await UserModel.create([false, null, undefined, true].map((value) => ({ ...jane, disabled: value })))
+    ).map(({ id }) => id);
+    const claimsOf = (sub) => ({ sub, name: 'Jane', email: 'jane@example.com', email_verified: false });
+    for (const sub of [live, nulled, older]) expect(await ask(sub)).toEqual(claimsOf(sub));
+    const { id: withoutFlag } = await UserModel.create({ ...jane, isEmailVerified: undefined });
+    expect(await ask(withoutFlag)).toEqual(claimsOf(withoutFlag));
+    // The recipe's time limit must not hold for the app's other queries.
+    expect(
+      await UserModel.findOne({ _id: live, $where: 'sleep(2500) || true' }).setOptions({
+        sanitizeFilter: false,
+      }),
+    ).not.toBeNull();
+    for (const sub of [disabled, '0'.repeat(24), live.toUpperCase(), 'twelve bytes', '{"$ne":null}'])
+      expect([sub, await ask(sub)]).toEqual([sub, 401]);
 
-  // A reason about the query shows that the driver gave up before the router did.
-  const expectOutage = async () => {
-    for (let count = 0; count < 2; count++)
-      expect([await ask(live), reason()]).toEqual([503, expect.stringContaining('the user query failed')]);
-  };
-  void server.stop('SIGSTOP');
-  await expectOutage().finally(() => server.stop('SIGKILL'));
-  await expectOutage();
-  server = await start();
-  await vi.waitFor(async () => expect(await ask('0'.repeat(24))).toBe(401), {
-    timeout: 60_000,
-    interval: 500,
-  });
-});
+    // A reason about the query shows that the driver gave up before the router did.
+    const expectOutage = async (text) => {
+      for (let count = 0; count < 2; count++)
+        expect([await ask(live), reason()]).toEqual([503, expect.stringContaining(text)]);
+    };
+    void server.stop('SIGSTOP');
+    await expectOutage(reasonWhenFrozen).finally(() => server.stop('SIGKILL'));
+    await expectOutage('the user query failed');
+    server = await start();
+    await vi.waitFor(async () => expect(await ask('0'.repeat(24))).toBe(401), {
+      timeout: 60_000,
+      interval: 500,
+    });
+  },
+);
 
 it('Redis refuses a deleted user, and answers 5xx while it is down', async () => {
   const relay = await relayTo(process.env.REDIS_URL, 6379);
