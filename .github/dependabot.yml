@@ -1,7 +1,7 @@
 version: 2
 updates:
   - package-ecosystem: npm
-    directories: ['/', '/spec/compat', '/spec/bench', '/examples/own-tokens', '/examples/oauth-server']
+    directories: ['/', '/spec/compat', '/spec/bench', '/examples/own-tokens', '/examples/sign-in']
     schedule:
       interval: weekly
     # The ranges in package.json are what users get, so they change only when they have to.
