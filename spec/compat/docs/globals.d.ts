@@ -1,4 +1,5 @@
 // What the samples in docs/ take for granted: the library's exports, and the rest of the reader's app.
+/// <reference types="express-session" />
 /* eslint-disable @typescript-eslint/no-explicit-any -- a field table without a row's type takes any row */
 type Library = typeof import('express-oidc-userinfo');
 type ProjectOptions = import('express-oidc-userinfo').ProjectOptions;
@@ -34,10 +35,14 @@ declare const clientId: string,
   databaseUrl: string,
   ldapUrl: string,
   ldapPassword: string;
-declare const issuer: string, redirectUri: string, setting: (name: string) => string;
-declare const signingKey: import('node:crypto').KeyObject, requireLogin: import('express').RequestHandler;
-declare const scopes: import('express-oidc-userinfo').ScopeTable,
-  userInfo: Omit<ProjectOptions, 'verifyToken'>;
+// The sign-in page imports the file that a team copies. spec/compat/sign-in.mts is a link to it.
+declare const issuer: string, redirectUri: string, cookieSecret: string, signingKeyPem: string;
+declare const passport: import('passport').PassportStatic;
+declare namespace Express {
+  interface User {
+    id: number;
+  }
+}
 declare const serverCertificate: { cert: string; key: string };
 declare const sectorOf: (clientId: string | undefined) => string;
 declare const consents: { grantedClaims(sub: string, clientId: string | undefined): Promise<string[]> };

@@ -1,98 +1,104 @@
-// Runs the code and the commands of docs/sign-in.md as they are printed.
+// Serves examples/sign-in, and signs in to it with openid-client.
 import { createServer } from 'node:http';
-import Provider from 'oidc-provider';
-import { vi } from 'vitest';
-import { sectionsOf } from '../../helpers/docs';
-import { listen } from '../../helpers/http';
-import { run } from '../../helpers/process';
-import { blocksOf, serveSampleOf } from '../../helpers/samples';
+import { join } from 'node:path';
+import * as client from 'openid-client';
+import { expect, onTestFinished, vi } from 'vitest';
+import { listen, request } from '../../helpers/http';
+import { launchScript } from '../../helpers/process';
+import { makeKey } from '../../helpers/tokens';
+import { watchWarnings } from '../../helpers/warnings';
 
-export const PAGE = 'docs/sign-in.md';
-
-/** The blocks that follow the shared one, on each path. */
-export const PATHS = {
-  'oidc-provider': ['With oidc-provider'],
-  '@node-oauth/oauth2-server': ['With @node-oauth/oauth2-server', 'With @node-oauth/oauth2-server 2'],
+export const PASSWORD = 'the-password';
+export const CLIENT_SECRET = 'the-client-secret';
+export const SCOPE = 'openid profile email groups';
+export const SIGNING_KEY = makeKey('RS256').privateKey;
+export const JANE = {
+  sub: 'u1',
+  name: 'Jane Doe',
+  preferred_username: 'jane',
+  email: 'jane@example.com',
+  email_verified: true,
+  groups: ['admins'],
 };
 
-export const commandIn = (heading) => /```sh\n(.*?)```/s.exec(sectionsOf(PAGE)[heading])[1];
+export const isLoginForm = ({ text }) => /name="password"/.test(text);
+export const logIn = (browser, username, options) =>
+  browser.press('Log in', { username, password: PASSWORD }, options);
 
-const userOf = (username, members) => ({
-  id: `id-${username}`,
-  username,
-  email: `${username}@example.com`,
-  isEmailVerified: true,
-  groups: ['admins'],
-  ...members,
-});
-const USERS = [
-  userOf('jane'),
-  userOf('joe', { isEmailVerified: false }),
-  userOf('kim', { groups: ['staff'] }),
-];
-
-/** The app's own login, which takes the user's name from HTTP Basic. */
-function requireLogin(req, res, next) {
-  const [username] = atob(req.get('authorization')?.slice('Basic '.length) ?? '').split(':');
-  if (!username) return res.sendStatus(401);
-  res.locals.userId = `id-${username}`;
-  next();
+/** Moves the clock on, and lets it run. It returns the new time in seconds. */
+export function skipSeconds(seconds) {
+  const now = Date.now() + seconds * 1000;
+  vi.useFakeTimers({ toFake: ['Date'], now, shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  return Math.floor(now / 1000);
 }
 
-function createModel({ CLIENT_SECRET, REDIRECT_URI }) {
-  const [codes, tokens] = [new Map(), new Map()];
-  const client = { id: 'my-app', grants: ['authorization_code'], redirectUris: [REDIRECT_URI] };
-  const saveIn = (rows, key) => (row, owner, user) =>
-    rows.set(row[key], { ...row, client: owner, user }).get(row[key]);
-  return {
-    getClient: (id, secret) => id === client.id && [null, CLIENT_SECRET].includes(secret) && client,
-    saveAuthorizationCode: saveIn(codes, 'authorizationCode'),
-    getAuthorizationCode: (code) => codes.get(code),
-    revokeAuthorizationCode: ({ authorizationCode }) => codes.delete(authorizationCode),
-    saveToken: saveIn(tokens, 'accessToken'),
-    getAccessToken: (token) => tokens.get(token),
-  };
+/** The client's site, on another origin than the app. */
+export async function newRedirectUri() {
+  const { url } = await listen((_req, res) => res.setHeader('content-type', 'text/plain').end('the client'));
+  return `${url}/callback`;
 }
 
-/** Serves one path's app, under the page's settings with other ports. `events` has what the router has answered. */
-export async function startApp(path, clientUrl = 'http://127.0.0.1:4180') {
-  const { server, url } = await listen(createServer());
-  const exports = commandIn('On both paths')
-    .replace('http://127.0.0.1:3000', url)
-    .replace('http://127.0.0.1:4180', clientUrl);
-  const printed = await run('bash', [
-    '-c',
-    `exec 2>/dev/null\n${exports}${process.execPath} -p 'JSON.stringify(process.env)'`,
-  ]);
-  const env = JSON.parse(printed);
-  for (const [, name] of exports.matchAll(/ ([A-Z_]+)=/g)) vi.stubEnv(name, env[name]);
-
-  const sample = await serveSampleOf(PAGE, 'On both paths', {
-    edit: (code) => [code, ...PATHS[path].map((heading) => blocksOf(PAGE).get(heading))].join(''),
-    names: { requireLogin, model: createModel(env), findUser: (sub) => USERS.find(({ id }) => id === sub) },
-    modules: { 'oidc-provider': Provider },
-    before: (app) => server.on('request', app),
+/** openid-client, as one of the app's clients. */
+export async function connect(origin, redirectUri, clientId = 'my-app') {
+  const execute = [client.allowInsecureRequests, client.enableNonRepudiationChecks];
+  const config = await client.discovery(new URL(`${origin}/oidc`), clientId, CLIENT_SECRET, undefined, {
+    execute,
   });
-  return { ...sample, env };
+  const [pkceCodeVerifier, expectedState, expectedNonce] = [client.randomPKCECodeVerifier(), 's', 'n'];
+  const code_challenge = await client.calculatePKCECodeChallenge(pkceCodeVerifier);
+  const urlFor = (params) =>
+    client.buildAuthorizationUrl(config, {
+      ...{ redirect_uri: redirectUri, scope: SCOPE, state: expectedState, nonce: expectedNonce },
+      ...{ code_challenge, code_challenge_method: 'S256', ...params },
+    });
+  const exchange = ({ url }) =>
+    client.authorizationCodeGrant(config, url, { pkceCodeVerifier, expectedState, expectedNonce });
+
+  return {
+    config,
+    urlFor,
+    exchange,
+    refresh: (tokens) => client.refreshTokenGrant(config, tokens.refresh_token),
+    userInfo: (tokens) => request(origin, { path: '/oidc/oauth2/userinfo', token: tokens.access_token }),
+    /** With `username`, it expects the login form once. Without it, it expects none. */
+    async signIn(browser, username, params) {
+      const page = await browser.visit(urlFor(params));
+      expect(isLoginForm(page)).toBe(username !== undefined);
+      return exchange(username ? await logIn(browser, username) : page);
+    },
+    /** The error that the client gets without a form. */
+    errorOf: async (browser, params) => (await browser.visit(urlFor(params))).url.searchParams.get('error'),
+  };
 }
 
-/** A browser in which one user logs in. It follows redirects and keeps cookies, and stops before any URL that starts with `stopAt`. */
-export function browserOf(username, password = '') {
-  const cookies = new Map();
-  return async function visit(start, stopAt) {
-    for (let url = new URL(start); ;) {
-      if (stopAt && url.href.startsWith(stopAt)) return { url };
-      const isLogin = /^\/(interaction|oauth2\/authorize)/.test(url.pathname);
-      const headers = {
-        cookie: [...cookies.values()].join('; '),
-        ...(isLogin && { authorization: `Basic ${btoa(`${username}:${password}`)}` }),
-      };
-      const res = await fetch(url, { redirect: 'manual', headers });
-      for (const cookie of res.headers.getSetCookie())
-        cookies.set(cookie.split('=')[0], cookie.split(';')[0]);
-      const text = await res.text();
-      if (!res.headers.has('location')) return { url, status: res.status, text };
-      url = new URL(res.headers.get('location'), url);
-    }
-  };
+/** Serves the example's app in this process, where a spec can change its users and its provider. */
+export async function startExample(examples, clientCallback) {
+  const { createApp } = await import(join(examples, 'sign-in/app.mts'));
+  const { createUsers } = await import(join(examples, 'sign-in/users.mts'));
+  const warnings = watchWarnings();
+  onTestFinished(() => expect(warnings).toEqual([]));
+  const { server, url: origin } = await listen(createServer());
+  const redirectUri = clientCallback ?? (await newRedirectUri());
+  const users = createUsers();
+  const secrets = { clientSecret: CLIENT_SECRET, password: PASSWORD, signingKey: SIGNING_KEY };
+  const { app, provider } = createApp({ origin, redirectUri, users, ...secrets });
+  server.on('request', app);
+
+  /** Adds a client to the provider's store, from which it can be removed again. */
+  async function addClient(client_id, metadata) {
+    const settings = { client_id, client_secret: CLIENT_SECRET, redirect_uris: [redirectUri], ...metadata };
+    await provider.Client.adapter.upsert(client_id, settings);
+    return connect(origin, redirectUri, client_id);
+  }
+  return { app, origin, redirectUri, users, provider, addClient, ...(await connect(origin, redirectUri)) };
+}
+
+/** Starts the example as a program. `exports` has the variables that it prints. */
+export async function launchExample(examples, env) {
+  const example = launchScript(join(examples, 'sign-in/server.mts'), { PORT: '0', ...env });
+  onTestFinished(() => example.stop());
+  const [, url] = await example.printed(/^Open (\S+)[^]*REDIRECT_URI.*\n/m);
+  const printed = [...example.output.matchAll(/^export (\w+)='?(.*?)'?$/gm)].map((match) => match.slice(1));
+  return { example, url, origin: new URL(url).origin, exports: Object.fromEntries(printed) };
 }

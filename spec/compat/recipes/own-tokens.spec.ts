@@ -110,13 +110,6 @@ const VERIFIERS = {
 // spec/recipes/own-jwts.spec.ts runs this, since it needs no package of this folder's.
 const runElsewhere = ['JWTs that your app signs'];
 
-/** This verifier is on the sign-in page. */
-const serveOAuth2Server = ({ names, options }) =>
-  serveSampleOf('docs/sign-in.md', 'With @node-oauth/oauth2-server', {
-    names: { ...names, userInfo: { findUser: () => JANE } },
-    options,
-  });
-
 samplesOf(
   'docs/own-tokens.md',
   (serve) => {
@@ -158,7 +151,7 @@ samplesOf(
           change,
         );
       }
-      const sample = await serveOAuth2Server({ names: { model } });
+      const sample = await serve('@node-oauth/oauth2-server', { names: { model } });
       const { accessToken, refreshToken } = await issue('password');
       expect((await sample.call({ token: accessToken })).json).toEqual(JANE_CLAIMS);
       const others = [
@@ -333,12 +326,7 @@ samplesOf(
             const setUp = { names, options: { findUser: () => JANE } };
             if (heading === 'oauth2orize')
               return { tokens, ...(await serveSampleOf(EARLIER_RECIPES, heading, setUp)) };
-            return {
-              tokens,
-              ...(await (heading.startsWith('@node-oauth')
-                ? serveOAuth2Server(setUp)
-                : serve(heading, setUp))),
-            };
+            return { tokens, ...(await serve(heading, setUp)) };
           },
         });
       });

@@ -1,73 +1,73 @@
-// Both paths of the page, with its openid-client. ../services/sign-in.spec.ts has oauth2-proxy.
+// The copied file in an app with Passport. ../services/ has the page's command for oauth2-proxy, and Chromium.
 import * as client from 'openid-client';
-import { describe, expect, it, vi } from 'vitest';
-import { stopClock } from '../../helpers/clock';
-import { samplesOf } from '../../helpers/samples';
-import { browserOf, PATHS, startApp } from '../helpers/sign-in';
+import { describe, expect, it } from 'vitest';
+import { EARLIER_RECIPES } from '../../helpers/docs';
+import { samplesOf, serveSampleOf } from '../../helpers/samples';
+import { newJar } from '../helpers/browsers';
+import { copyExamples } from '../helpers/example-copy';
+import { startPassportApp } from '../helpers/passport-app';
+import { CLIENT_SECRET, JANE, logIn, skipSeconds, startExample } from '../helpers/sign-in';
 
-samplesOf(
-  'docs/sign-in.md',
-  (serve) => {
-    describe.each(Object.keys(PATHS))('with %s', (path) => {
-      async function setUp() {
-        const app = await startApp(path);
-        const { ISSUER: issuer, CLIENT_SECRET: clientSecret, REDIRECT_URI: redirectUri } = app.env;
-        const { declared } = await serve('openid-client', {
-          names: { issuer, clientSecret, redirectUri },
-          modules: { 'openid-client': client },
-        });
-        async function logIn(username) {
-          const { url, checks } = await declared.startSignIn();
-          return [(await browserOf(username)(url, redirectUri)).url, checks];
-        }
-        return { ...app, ...declared, logIn };
-      }
+const copies = { 4: copyExamples(4), 5: copyExamples(5) };
 
-      it('signs in a user with her name and groups, and not one whose address is unverified', async () => {
-        const { logIn, finishSignIn, events } = await setUp();
-        expect(await finishSignIn(...(await logIn('jane')))).toEqual({
-          sub: 'id-jane',
-          preferred_username: 'jane',
-          email: 'jane@example.com',
-          email_verified: true,
-          groups: ['admins'],
-        });
-        expect(await finishSignIn(...(await logIn('joe')))).toBe(null);
-        expect(events).toMatchObject(
-          ['id-jane', 'id-joe'].map((sub) => ({ status: 200, sub, clientId: 'my-app' })),
-        );
-      });
+samplesOf('docs/sign-in.md', (serve) => {
+  describe.each([4, 5])('with Passport on Express %i', (major) => {
+    const setUp = async () => ({ ...(await startPassportApp(copies[major], serve)), browser: newJar() });
 
-      it('serves the access token until it expires, and no other token', async () => {
-        const { logIn, config, call } = await setUp();
-        const [callback, checks] = await logIn('jane');
-        const statusOf = async (token) => (await call({ token })).status;
-        expect(await statusOf(callback.searchParams.get('code'))).toBe(401);
-        const { access_token, id_token } = await client.authorizationCodeGrant(config, callback, checks);
-        expect(await Promise.all([access_token, id_token, 'junk', 'a.b.c'].map(statusOf))).toEqual([
-          200, 401, 401, 401,
-        ]);
-        await expect(client.authorizationCodeGrant(config, callback, checks)).rejects.toMatchObject({
-          error: 'invalid_grant',
-        });
-
-        const later = await client.authorizationCodeGrant(config, ...(await logIn('jane')));
-        stopClock()((later.expires_in + 60) * 1000);
-        expect(await statusOf(later.access_token)).toBe(401);
-      });
+    it('gets back to the client after a wrong password and a right one', async () => {
+      const { browser, urlFor, exchange, userInfo } = await setUp();
+      await browser.visit(urlFor());
+      await browser.press('Log in', { username: 'jane', password: 'wrong' });
+      const tokens = await exchange(await logIn(browser, 'jane'));
+      const claims = { ...JANE, sub: '1' };
+      delete claims.name;
+      expect((await userInfo(tokens)).json).toEqual(claims);
+      expect(tokens.claims()).toMatchObject(claims);
     });
 
-    it("answers 500, and not 401, while oidc-provider's store is down", async () => {
-      const { declared, call } = await startApp('oidc-provider');
-      vi.spyOn(declared.provider.AccessToken.adapter, 'find').mockRejectedValue(new Error('down'));
-      expect((await call({ token: 'opaque' })).status).toBe(500);
+    it('follows a logout and the next login, whose row has no flag', async () => {
+      const { browser, origin, signIn, errorOf, userInfo } = await setUp();
+      await signIn(browser, 'jane');
+      await browser.visit(`${origin}/logout`);
+      expect(await errorOf(browser, { prompt: 'none' })).toBe('login_required');
+      await browser.visit(`${origin}/login`);
+      expect((await logIn(browser, 'joe')).text).toBe('user 2');
+      const tokens = await signIn(browser);
+      for (const claims of [tokens.claims(), (await userInfo(tokens)).json])
+        expect(claims).toMatchObject({ sub: '2', email_verified: false });
     });
 
-    it('does not start without a setting', async () => {
-      vi.stubEnv('ISSUER', '');
-      await expect(serve('On both paths')).rejects.toThrow('Set ISSUER.');
+    it('shows the form for a session that has no login time, and for one that is too old', async () => {
+      const { browser, origin, signIn } = await setUp();
+      expect((await browser.visit(`${origin}/old-login`)).text).toBe('user 1');
+      const { auth_time } = (await signIn(browser, 'jane')).claims();
+      const later = skipSeconds(100);
+      expect((await signIn(browser)).claims().auth_time).toBe(auth_time);
+      const renewed = await signIn(browser, 'jane', { max_age: '60' });
+      expect(renewed.claims().auth_time).toBeGreaterThanOrEqual(later);
     });
-  },
-  // `startApp` runs these.
-  { runElsewhere: Object.values(PATHS).flat() },
-);
+
+    it('denies a disabled user whom the login lets in, and not the next user', async () => {
+      const { browser, users, signIn, userInfo } = await setUp();
+      const tokens = await signIn(browser, 'jane');
+      users[0].disabled = true;
+      expect((await userInfo(tokens)).status).toBe(401);
+      await expect(signIn(browser, 'jane')).rejects.toMatchObject({ error: 'access_denied' });
+      expect((await signIn(browser, 'joe')).claims().sub).toBe('2');
+    });
+  });
+});
+
+it('the earlier recipe for openid-client signs in jane, and not joe, whose address is unverified', async () => {
+  const { origin, redirectUri } = await startExample(copies[5]);
+  const { declared } = await serveSampleOf(EARLIER_RECIPES, 'openid-client', {
+    names: { issuer: `${origin}/oidc`, clientSecret: CLIENT_SECRET, redirectUri },
+    modules: { 'openid-client': client },
+  });
+  async function signIn(username) {
+    const [browser, { url, checks }] = [newJar(), await declared.startSignIn()];
+    await browser.visit(url);
+    return declared.finishSignIn((await logIn(browser, username)).url, checks);
+  }
+  expect([await signIn('jane'), await signIn('joe')]).toEqual([JANE, null]);
+});

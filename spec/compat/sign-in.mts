@@ -1,0 +1,1 @@
+../../examples/sign-in/sign-in.mts
