@@ -1,74 +1,62 @@
-// A real oauth2-proxy, with the flags of docs/sign-in.md, on both of its paths and on the example.
+// A real oauth2-proxy, with the command of docs/sign-in.md, signs in to the example in Chromium.
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { tryExample } from '../../helpers/examples';
+import { sectionsOf } from '../../helpers/docs';
 import { freePort } from '../../helpers/http';
 import { launch } from '../../helpers/process';
+import { useChromium } from '../helpers/browsers';
 import { copyExamples } from '../helpers/example-copy';
-import { browserOf, commandIn, PATHS, startApp } from '../helpers/sign-in';
+import { CLIENT_SECRET, launchExample, logIn, PASSWORD, startExample } from '../helpers/sign-in';
 
-const examples = copyExamples();
+const newProfile = useChromium();
 const newProxyUrl = async () => `http://127.0.0.1:${await freePort()}`;
 
 async function startProxy(url, env) {
-  const command = commandIn('oauth2-proxy').replace('127.0.0.1:4180', new URL(url).host);
+  const [, printed] = /```sh\n(.*?)```/s.exec(sectionsOf('docs/sign-in.md')['oauth2-proxy']);
+  const command = printed.replace('127.0.0.1:4180', new URL(url).host);
   const proxy = launch('bash', ['-c', `exec ${command}`], { env });
   onTestFinished(() => proxy.stop());
   await vi.waitFor(() => fetch(`${url}/ping`).catch(() => Promise.reject(new Error(proxy.output))), 30_000);
   return proxy;
 }
 
-async function expectJaneSignedIn(url, password) {
-  const visit = browserOf('jane', password);
-  expect(await visit(url)).toMatchObject({ status: 202, text: 'Authenticated' });
-  // This is the proxy's own page about its session.
-  expect(JSON.parse((await visit(`${url}/oauth2/userinfo`)).text)).toMatchObject({
-    email: 'jane@example.com',
-    preferredUsername: 'jane',
-    groups: ['admins'],
-  });
-}
+describe.each([4, 5])('on Express %i', (major) => {
+  const examples = copyExamples(major);
 
-async function expectJoeRefused(url, proxy, password) {
-  expect((await browserOf('joe', password)(url)).status).toBeGreaterThanOrEqual(400);
-  await proxy.printed(/joe@example.com.* isn't verified/);
-}
-
-describe.each(Object.keys(PATHS))('with %s', (path) => {
-  async function setUp() {
+  it('the example signs jane in, and not joe, under the settings that it is given', async () => {
     const url = await newProxyUrl();
-    const { env, events } = await startApp(path, url);
-    return { url, events, proxy: await startProxy(url, env) };
-  }
+    const env = { REDIRECT_URI: `${url}/oauth2/callback`, CLIENT_SECRET, PASSWORD };
+    const { example, exports, url: ownClient } = await launchExample(examples, env);
+    const proxy = await startProxy(url, { CLIENT_SECRET, ...exports });
 
-  it('signs a user in, with the claims from the router', async () => {
-    const { url, events } = await setUp();
-    await expectJaneSignedIn(url);
-    expect(events[0]).toMatchObject({ status: 200, sub: 'id-jane', clientId: 'my-app' });
+    const [janes, joes] = [await newProfile(), await newProfile()];
+    await janes.visit(url);
+    expect(await logIn(janes, 'jane')).toMatchObject({ status: 202, text: 'Authenticated' });
+    // This is the proxy's own page about its session.
+    expect(JSON.parse((await janes.visit(`${url}/oauth2/userinfo`)).text)).toMatchObject({
+      email: 'jane@example.com',
+      preferredUsername: 'jane',
+      groups: ['admins'],
+    });
+    expect((await janes.visit(ownClient)).text).toContain('jane@example.com');
+
+    await joes.visit(url);
+    expect((await logIn(joes, 'joe')).status).toBeGreaterThanOrEqual(400);
+    await proxy.printed(/joe@example.com.* isn't verified/);
+    expect(example.output).not.toMatch(/the-client-secret|the-password/);
   });
 
-  it('refuses a user whose address is not verified', async () => {
-    const { url, proxy } = await setUp();
-    await expectJoeRefused(url, proxy);
-  });
+  it('the proxy refuses a user of another group, and one whose row has no flag', async () => {
+    const [url, browser] = [await newProxyUrl(), await newProfile()];
+    const REDIRECT_URI = `${url}/oauth2/callback`;
+    const { origin, users } = await startExample(examples, REDIRECT_URI);
+    const proxy = await startProxy(url, { ISSUER: `${origin}/oidc`, CLIENT_SECRET, REDIRECT_URI });
+    users.get('u1').groups = ['staff'];
+    await browser.visit(url);
+    expect(await logIn(browser, 'jane')).toMatchObject({ status: 403, url: { origin: url } });
 
-  it('refuses a user of another group', async () => {
-    const { url, events } = await setUp();
-    expect((await browserOf('kim')(url)).status).toBe(403);
-    expect(events[0]).toMatchObject({ status: 200, sub: 'id-kim' });
+    users.get('u1').groups = ['admins'];
+    delete users.get('u1').emailVerified;
+    expect((await browser.visit(url)).status).toBeGreaterThanOrEqual(400);
+    await proxy.printed(/jane@example.com.* isn't verified/);
   });
-});
-
-it('the example signs jane in, and not joe, under the settings that it is given', async () => {
-  const url = await newProxyUrl();
-  const env = {
-    REDIRECT_URI: `${url}/oauth2/callback`,
-    CLIENT_SECRET: 'the-client-secret',
-    PASSWORD: 'the-password',
-  };
-  const { answers, output } = await tryExample(`${examples}/oauth-server/server.mts`, 2, env);
-  const proxy = await startProxy(url, { ...env, ISSUER: new URL(answers[0].url).origin });
-  await expectJaneSignedIn(url, env.PASSWORD);
-  await expectJoeRefused(url, proxy, env.PASSWORD);
-  expect((await browserOf('jane', 'wrong')(url)).status).toBe(401);
-  expect(output).not.toMatch(/the-client-secret|the-password/);
 });
