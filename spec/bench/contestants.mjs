@@ -1,6 +1,6 @@
 // Each contestant makes a request handler. It imports only what it uses.
 import { createPublicKey, createSecretKey, randomUUID } from 'node:crypto';
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import express from 'express';
 import {
@@ -16,12 +16,18 @@ import {
   subOf,
   USER_COUNT,
   users,
+  wideRecord,
 } from './fixtures.mjs';
 import { slowStore } from './slow-store.mjs';
 
 const findInMemory = (sub) => users.get(sub);
-const findUser = lookupIn(users);
+let findUser = lookupIn(users);
 const SUB = subOf(0);
+
+/** Has every contestant of this process look its users up in PostgreSQL. */
+export async function useDatabase(url) {
+  findUser = (await import('./postgres.mjs')).lookupInPostgres(url);
+}
 
 /** How a peer's route answers, once its middleware has verified the token. */
 const sendUser = async (res, sub) => res.json(claimsOf(sub, await findUser(sub)));
@@ -83,6 +89,19 @@ export const contestants = {
   async commonFields({ jwksUri }) {
     const { COMMON_FIELDS } = await import('express-oidc-userinfo');
     return ours(jwksUri, { findUser: lookupIn(rows), fields: COMMON_FIELDS });
+  },
+
+  /** Every request gets new options, and a record of 100 columns. */
+  async wideProject({ jwksUri, checkout }) {
+    const { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
+    const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri });
+    const user = wideRecord(100);
+    const resolveProject = () => ({
+      verifyToken,
+      findUser: () => setImmediate(user),
+      fields: { ...COMMON_FIELDS },
+    });
+    return express().use(createUserInfoRouter({ resolveProject }));
   },
 
   // The age is express-oauth2-jwt-bearer's default.

@@ -52,6 +52,18 @@ export const rows = new Map(
   ]),
 );
 
+const WORDS = ['created', 'plan', 'last_login', 'isAdmin', 'marketingOptIn', 'theme', 'password', 'team_id'];
+
+/** A user with `width` fields in all. No claim is read from those that are added. */
+export function wideRecord(width, suffix = '') {
+  const user = Object.entries(users.get(subOf(0)));
+  const added = times(width - user.length, (index) => [
+    `${WORDS[index % WORDS.length]}_${index}${suffix}`,
+    'text',
+  ]);
+  return Object.fromEntries([...user, ...added]);
+}
+
 export const HOST = 'api.example';
 
 export const projectIdOf = (index) => `project-live-${String(index).padStart(5, '0')}`;

@@ -16,7 +16,8 @@ const MAX_WINDOWS = 12;
 const STEADY_WITHIN = 0.04;
 export const MEASURE_SECONDS = setting('BENCH_SECONDS', 10);
 
-const [SERVER_CORE, LOAD_CORE] = ['0', '1'];
+const SERVER_CORE = '0';
+export const LOAD_CORE = '1';
 export const here = (file) => join(import.meta.dirname, file);
 const scratch = mkdtempSync(join(tmpdir(), 'userinfo-bench-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));

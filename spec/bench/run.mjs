@@ -5,8 +5,9 @@ import { memory } from './memory.mjs';
 import { overload } from './overload.mjs';
 import { speed } from './speed.mjs';
 import { startUp } from './start-up.mjs';
+import { warningChecks } from './warnings.mjs';
 
-const sections = { ...speed, 'start-up': startUp, ...memory, ...overload };
+const sections = { ...speed, warnings: warningChecks, 'start-up': startUp, ...memory, ...overload };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
 if (!chosen.every((name) => Object.hasOwn(sections, name)))

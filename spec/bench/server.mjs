@@ -1,8 +1,9 @@
 // One contestant in its own process. It answers its parent's questions about CPU time and memory.
 import { createServer } from 'node:http';
-import { contestants } from './contestants.mjs';
+import { contestants, useDatabase } from './contestants.mjs';
 
 const { contestant, ...options } = JSON.parse(process.argv[2]);
+if (options.databaseUrl) await useDatabase(options.databaseUrl);
 const handler = await contestants[contestant](options);
 const server = createServer(handler).listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () => {
   process.send({ port: server.address().port, tokens: handler.tokens });

@@ -1,8 +1,9 @@
 // The sections that measure CPU per request, and latency.
 import { randomBytes } from 'node:crypto';
 import { projectIdOf, times, USER_COUNT } from './fixtures.mjs';
-import { load, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_SECONDS } from './harness.mjs';
+import { load, LOAD_CORE, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_SECONDS } from './harness.mjs';
 import { dpopClient, issue, issueOwn, secret } from './issuer.mjs';
+import { withPostgres } from './postgres.mjs';
 import { print, printRatios } from './print.mjs';
 
 const requests = times(USER_COUNT, (index) => ({ token: issue(index) }));
@@ -38,25 +39,30 @@ function compareWith(others, requests, { ours = 'ours', settings, ...options } =
 const FIRST_SEEN = { primed: USER_COUNT };
 const OWN_TOKENS = { ours: 'oursWithSecret', settings: { secret } };
 
-export const speed = {
-  'first-seen': () =>
-    compareWith(
-      { 'the limit': 'limit', ...PEERS, 'fast-jwt with a fixed key': 'fastJwtWithKey' },
-      firstSeen(),
-      FIRST_SEEN,
-    ),
+const RS256_RIVALS = { 'the limit': 'limit', ...PEERS, 'fast-jwt with a fixed key': 'fastJwtWithKey' };
+const HS256_RIVALS = {
+  'the limit': 'limit',
+  'express-jwt': 'expressJwtWithSecret',
+  'passport-jwt': 'passportJwt',
+  ...FAST_JWT,
+};
 
-  'own-tokens': () =>
-    compareWith(
-      {
-        'the limit': 'limit',
-        'express-jwt': 'expressJwtWithSecret',
-        'passport-jwt': 'passportJwt',
-        ...FAST_JWT,
-      },
-      firstSeen(issueOwn),
-      { ...OWN_TOKENS, ...FIRST_SEEN },
-    ),
+const raceFirstSeen = (settings) => compareWith(RS256_RIVALS, firstSeen(), { ...FIRST_SEEN, settings });
+const raceOwnTokens = (settings) =>
+  compareWith(HS256_RIVALS, firstSeen(issueOwn), {
+    ...OWN_TOKENS,
+    ...FIRST_SEEN,
+    settings: { secret, ...settings },
+  });
+
+export const speed = {
+  postgres: () => withPostgres(LOAD_CORE, (databaseUrl) => raceFirstSeen({ databaseUrl })),
+
+  'own-postgres': () => withPostgres(LOAD_CORE, (databaseUrl) => raceOwnTokens({ databaseUrl })),
+
+  'first-seen': raceFirstSeen,
+
+  'own-tokens': raceOwnTokens,
 
   'one-connection': () =>
     compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
@@ -89,6 +95,8 @@ export const speed = {
       times(USER_COUNT, (index) => ({ token: issueOwn(index) })),
       { ...OWN_TOKENS, connections: 1 },
     ),
+
+  'wide-project': () => compareWith({}, requests, { ours: 'wideProject' }),
 
   /** Too small to see through a socket, so it is timed alone. */
   async limiter() {
