@@ -60,12 +60,12 @@ function maskTokens(text: string, tokens: readonly string[]): string {
     new URLSearchParams({ '': token }).toString().slice('='.length),
     ...token.split('.').filter((part) => part.length >= MIN_MASKED_PART_LENGTH),
   ]);
-  const found = [...new Set(spellings)].filter((spelling) => text.includes(spelling));
-  return found.reduce(maskSpelling, text).replace(JWT, MASK);
+  return [...new Set(spellings)].reduce(maskSpelling, text).replace(JWT, MASK);
 }
 
 function maskSpelling(text: string, spelling: string): string {
   if (spelling.length >= MIN_MASKED_INSIDE_WORD_LENGTH) return text.replaceAll(spelling, MASK);
+  if (!text.includes(spelling)) return text;
   const escaped = spelling.replace(/\W/g, '\\$&');
   // The `t` of "can't" is no word.
   return text.replace(new RegExp(`(?<!\\w|\\w')${escaped}(?!\\w)`, 'g'), MASK);

@@ -3,14 +3,14 @@ import { types } from 'util';
 import { COMMON_FIELDS, namedFieldsOf } from '../claims/fields';
 import type { ServedRecord } from '../claims/map';
 import { STANDARD_CLAIMS } from '../claims/rules';
-import { type ClaimTable, hasEmptyFields, knownFieldsOf, readFieldsOf } from '../claims/table';
+import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table';
 import { type Fields, isEmptyOrMethod, readText } from '../claims/values';
-import { listColumns } from '../support/columns';
+import { peekColumn } from '../support/columns';
 import { columnsOf, hasPlainPrototype, peek } from '../support/objects';
 import { foldName } from '../support/text';
 import { warnAboutCustomClaim } from './claims';
 import { warnAboutInactiveUser } from './inactive-user';
-import { warnAboutUnreadFields } from './unread-fields';
+import { type Inspected, warnAboutUnreadFields } from './unread-fields';
 import { nonThrowing, type Warnings } from './warnings';
 
 const SPREAD_MODEL_MESSAGE =
@@ -35,11 +35,11 @@ const WRAPPERS = [
 const ID_NAMES = COMMON_FIELDS.sub.map(foldName);
 
 /** Warns about a record that seems to be no user, or to be misread. */
-export const warnAboutRecord = nonThrowing((warnings: Warnings, served: ServedRecord) => {
-  const { table, user, rules, claims } = served;
-  const unread = listColumns(user, readFieldsOf(table));
-  warnAboutInactiveUser(warnings, unread);
-  if (!hasEmptyFields(table)) warnAboutUnreadFields(warnings, { ...served, unread });
+export const warnAboutRecord = nonThrowing((warnings: Warnings, record: ServedRecord) => {
+  const { table, user, rules, claims } = record;
+  const served = { ...record, columns: Object.keys(columnsOf(user)) };
+  warnAboutInactiveUser(warnings, served);
+  if (!hasEmptyFields(table)) warnAboutUnreadFields(warnings, served);
   for (const { name, isCustom } of rules) {
     if (isCustom && Object.hasOwn(claims, name)) warnAboutCustomClaim(warnings, table, name, claims[name]);
   }
@@ -50,50 +50,49 @@ export const warnAboutRecord = nonThrowing((warnings: Warnings, served: ServedRe
     warnings.emit('USERINFO_EMPTY_RECORD', 'spread', SPREAD_MODEL_MESSAGE);
     return;
   }
-  const problem = describeEmptyRecord(user) ?? describeUnreadRecord(served) ?? describeRowOfNulls(served);
+  const problem = describeEmptyRecord(served) ?? describeUnreadRecord(served) ?? describeRowOfNulls(served);
   if (problem) warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
 });
 
-function describeEmptyRecord(user: Fields): string | undefined {
+function describeEmptyRecord({ user, columns }: Inspected): string | undefined {
   const parent: unknown = Object.getPrototypeOf(user);
   // A class's getters and a proxy's traps may give fields that are not listed.
-  if ((parent && Object.getPrototypeOf(parent)) || types.isProxy(user) || Object.keys(user).length > 0)
+  if (columns.length > 0 || (parent && Object.getPrototypeOf(parent)) || types.isProxy(user))
     return undefined;
   return "it has no field at all, as Redis's HGETALL gives for a deleted user. Return null for a missing user.";
 }
 
-function describeUnreadRecord({ table, user, rules, claims }: ServedRecord): string | undefined {
+function describeUnreadRecord({ table, user, columns, rules, claims }: Inspected): string | undefined {
   if (rules.some(({ name }) => Object.hasOwn(claims, name))) return undefined;
   const has = (name: string): boolean => name in user && typeof peek(user, name) !== 'function';
   const hasClaimName = ['sub', ...STANDARD_CLAIMS.keys(), ...table.rules.map(({ name }) => name)].some(has);
   const wrapper = hasClaimName || has('id') ? undefined : WRAPPERS.find(has);
   if (wrapper)
     return `it has "${wrapper}", so it may be a wrapper. Return the user itself, or null if there is none.`;
-  if (!hasClaimName && !table.fields && Object.keys(user).length > 0)
+  if (!hasClaimName && !table.fields && columns.length > 0)
     return "none of its fields has a claim's name. Set fields, such as COMMON_FIELDS, to say where the claims are.";
 
   const isUser =
-    [...COMMON_FIELDS.sub, ...knownFieldsOf(table)].some(has) || idFieldsOf(table, user).length > 0;
+    [...COMMON_FIELDS.sub, ...knownFieldsOf(table)].some(has) || idFieldsOf(table, columns).length > 0;
   // A proxy's traps may give fields that it does not list.
   if (isUser || hasEmptyFields(table) || types.isProxy(user)) return undefined;
   return "it has neither an id nor a field that a claim is read from, so it may be no user, such as a driver's own object. Return the user's row, or null if there is none.";
 }
 
-function describeRowOfNulls({ table, user, rules, claims }: ServedRecord): string | undefined {
+function describeRowOfNulls({ table, user, columns, rules, claims }: Inspected): string | undefined {
   // A function in `fields` can make a claim of nothing, so only a claim from a named field shows a user.
   if (rules.some(({ name }) => Object.hasOwn(claims, name) && namedFieldsOf(name, table.fields).length > 0))
     return undefined;
-  const columns = columnsOf(user);
   const ids = idFieldsOf(table, columns);
-  const isNull = (name: string): boolean => isEmptyOrMethod(peek(columns, name));
+  const isNull = (name: string): boolean => isEmptyOrMethod(peekColumn(user, name));
   if (ids.length === 0 || hasEmptyFields(table) || ![...ids, ...knownFieldsOf(table)].every(isNull))
     return undefined;
   return 'its id and all the fields that claims are read from are null, as an outer join or an aggregate gives for a deleted user. Return null for a missing user.';
 }
 
-function idFieldsOf({ fields }: ClaimTable, columns: Fields): string[] {
+function idFieldsOf({ fields }: ClaimTable, columns: string[]): string[] {
   const ownNames = namedFieldsOf('sub', fields);
-  return Object.keys(columns).filter((name) => ownNames.includes(name) || ID_NAMES.includes(foldName(name)));
+  return columns.filter((name) => ownNames.includes(name) || ID_NAMES.includes(foldName(name)));
 }
 
 /** One user may have two subs, as when two accounts are linked. */

@@ -3,115 +3,109 @@ import { COMMON_FIELDS, namedFieldsOf, possibleFieldsOf } from '../claims/fields
 import { readFlag } from '../claims/flags';
 import type { ServedRecord } from '../claims/map';
 import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
-import type { ClaimTable } from '../claims/table';
-import { isEmptyAsScalar } from '../claims/values';
-import { Column, findColumn, holdsEmail, listColumns, looksLikeColumn, OBJECT } from '../support/columns';
-import { cachedBy, GETTER } from '../support/objects';
-import { differByTypo, foldName } from '../support/text';
+import { readFieldsOf } from '../claims/table';
+import { isEmptyAsScalar, unwrapSingleItem } from '../claims/values';
+import { columnPattern, findColumn, looksLikeColumn, OBJECT, peekColumn } from '../support/columns';
+import { GETTER } from '../support/objects';
+import { findNearNames, foldName, isEmailAddress } from '../support/text';
 import { nonThrowing, type Warnings } from './warnings';
 
+/** One request's record, with the names of its fields. */
+export type Inspected = ServedRecord & { readonly columns: string[] };
+
 const CODE = 'USERINFO_UNMAPPED_FIELD';
-const VERIFIED = '(verified|confirmed|validated|(verification|confirmation)(?=stat))';
+const VERIFIED = '(verified|confirmed|validated|(verification|confirmation)_(status|state))';
 
-/** A pattern for a flag's folded name. It is strict, because advice to read `emailNotVerified` would do harm. */
+/** A pattern for a flag's name. It is strict, because advice to read `emailNotVerified` would do harm. */
 const flagOf = (subject: string): RegExp =>
-  new RegExp(`^(is|has|user)*(${subject}(is)?${VERIFIED}|${VERIFIED}${subject})(at|on|status|state)?$`);
+  columnPattern(`(is_|has_|user_)*(${subject}_(is_)?${VERIFIED}|${VERIFIED}_${subject})(_at|_on)?`);
 
-const EMAIL_FLAG = flagOf('e?mail(address)?');
+const EMAIL_FLAG = flagOf('e?_mail(_address)?');
 const BARE_FLAG = flagOf('(account)?');
-const PHONE_FLAG = flagOf('(cell|tele)?(phone|mobile|sms)+(number)?');
-
-/** One request's record, with those of its fields that no claim is read from. */
-type Inspected = ServedRecord & { readonly unread: readonly Column[] };
+const PHONE_FLAG = flagOf('(cell_|tele|mobile_)?(phone|mobile|sms)(_number)?');
 
 /** Warns once about each such claim. */
 export const warnAboutUnreadFields = nonThrowing((warnings: Warnings, served: Inspected) => {
-  const { rules, claims } = served;
+  const { user, columns, rules, claims } = served;
   // A flag is `false` for a null field too, while its real value may be under another name.
   const missing = rules.filter(({ name }) => !Object.hasOwn(claims, name) || claims[name] === false);
   for (const rule of missing) checkFlag(warnings, served, rule);
   checkNames(warnings, served, missing);
+
   const email = missing.find(({ name }) => name === 'email');
-  if (email && presentFieldsOf(served, email).length === 0)
-    suggest(warnings, served, email, served.unread.find(holdsEmail));
+  if (!email || presentFieldsOf(served, email).length > 0) return;
+  for (const field of columns) {
+    if (isEmailAddress(unwrapSingleItem(peekColumn(user, field))) && looksLikeColumn(field))
+      suggest(warnings, served, email, field);
+  }
 });
 
 /** Any email without its flag gets a warning. A phone number gets one if a field seems to be its flag. */
 function checkFlag(warnings: Warnings, served: Inspected, { name: flag, verifiedClaim }: ClaimRule): void {
-  if (!verifiedClaim || !(verifiedClaim.name in served.claims) || flag in served.claims) return;
+  const { columns, claims } = served;
+  if (!verifiedClaim || !(verifiedClaim.name in claims) || flag in claims) return;
   if (warnings.has(CODE, `without ${flag}`)) return;
-  const column = flag === 'email_verified' ? likelyEmailFlag(served) : findColumn(served.unread, PHONE_FLAG);
-  if (!column) return;
-  const though = column.value !== undefined ? `, though the record has "${column.name}"` : '';
-  const message = `The claim "${verifiedClaim.name}" was sent without "${flag}"${though}. A client may take the address for verified. In fields, put ${flagEntry(flag, column)}, adapted to your flag. If your app verifies no addresses, put ${flag}: () => false.`;
+  const field = flag === 'email_verified' ? likelyEmailFlag(served) : findColumn(columns, PHONE_FLAG);
+  if (!field) return;
+  const though = columns.includes(field) ? `, though the record has "${field}"` : '';
+  const message = `The claim "${verifiedClaim.name}" was sent without "${flag}"${though}. A client may take the address for verified. In fields, put ${flagEntry(served, flag, field)}, adapted to your flag. If your app verifies no addresses, put ${flag}: () => false.`;
   warnings.emit(CODE, `without ${flag}`, message);
 }
 
 /** The record need not have this field, since a document may lack its flag until that is set. */
-function likelyEmailFlag({ table, user }: ServedRecord): Column {
-  const columns = listColumns(user);
+function likelyEmailFlag({ table, columns }: Inspected): string {
   const mapped = table.fields?.email_verified;
-  const otherwise = typeof mapped === 'string' ? new Column(user, mapped) : findColumn(columns, BARE_FLAG);
-  return findColumn(columns, EMAIL_FLAG) ?? otherwise ?? new Column(user, 'emailVerified');
+  const fallback = typeof mapped === 'string' ? mapped : findColumn(columns, BARE_FLAG);
+  return findColumn(columns, EMAIL_FLAG) ?? fallback ?? 'emailVerified';
 }
 
 /** An entry for `fields` that gives `false` for an unverified address, whether its field is missing or holds a word. */
-function flagEntry(flag: string, { name, folded, value }: Column): string {
-  const field = /^[a-z_]\w*$/i.test(name) ? `user.${name}` : `user['${name}']`;
-  const isFlag = !folded.includes('stat') && (value === GETTER || readFlag(value ?? false) !== undefined);
-  return `${flag}: (user) => ${field} ${isFlag ? '?? false' : "=== 'verified'"}`;
+function flagEntry({ user }: Inspected, flag: string, field: string): string {
+  const value = peekColumn(user, field) ?? false;
+  const isFlag = !/stat/i.test(field) && (value === GETTER || readFlag(value) !== undefined);
+  const access = /^\w+$/.test(field) ? `.${field}` : `['${field}']`;
+  return `${flag}: (user) => user${access} ${isFlag ? '?? false' : "=== 'verified'"}`;
 }
 
-/** Finds a field with a name that is read, or without `fields` a common one, but for letter case, separators or a typo. */
+/** Finds a field whose name is near to one that is read, or without `fields`, to a common one. */
 function checkNames(warnings: Warnings, served: Inspected, missing: ClaimRule[]): void {
-  const { table, user, unread } = served;
-  const wanted = spellingsOf(table).filter(({ rule }) => missing.includes(rule));
-  // A class's getters are not listed, so they are looked up.
-  const getters = wanted.filter(({ name }) => name in user).map(({ name }) => new Column(user, name));
-  for (const column of [...unread, ...getters]) {
-    for (const { rule, folded } of wanted) {
-      if (!differByTypo(folded, column.folded) || !looksLikeColumn(column.folded)) continue;
-      // A record with both names has usually been mapped by hand. Beside the right name, one such as `email2` is no typo.
-      const own = presentFieldsOf(served, rule);
-      const isMeant = own.every(({ value }) => folded === column.folded && isEmptyAsScalar(value));
-      if (isMeant && mayHold(column, rule)) suggest(warnings, served, rule, column);
-    }
+  const { table, user, columns } = served;
+  const wanted: { rule: ClaimRule; name: string }[] = [];
+  for (const rule of missing)
+    for (const name of namedFieldsOf(rule.name, table.fields ?? COMMON_FIELDS)) wanted.push({ rule, name });
+  // A class's getters are not among the columns.
+  const getters = table.fields ? [] : wanted.map(({ name }) => name).filter((name) => name in user);
+
+  for (const [{ rule, name }, field] of findNearNames(wanted, columns.concat(getters))) {
+    if (!mayHold(peekColumn(user, field), rule) || !looksLikeColumn(foldName(field))) continue;
+    // A record with both names has usually been mapped by hand. Beside the right name, `email2` is no typo.
+    const isSame = foldName(name) === foldName(field);
+    if (presentFieldsOf(served, rule).every((own) => isSame && isEmptyAsScalar(peekColumn(user, own))))
+      suggest(warnings, served, rule, field);
   }
 }
 
-const spellingsOf = cachedBy((table: ClaimTable) =>
-  table.rules.flatMap((rule) =>
-    namedFieldsOf(rule.name, table.fields ?? COMMON_FIELDS).map((name) => ({
-      rule,
-      name,
-      folded: foldName(name),
-    })),
-  ),
-);
-
-function presentFieldsOf({ table, user }: ServedRecord, rule: ClaimRule): Column[] {
-  return possibleFieldsOf(rule.name, table.fields)
-    .filter((name) => name in user)
-    .map((name) => new Column(user, name));
+function presentFieldsOf({ table, user }: Inspected, rule: ClaimRule): string[] {
+  return possibleFieldsOf(rule.name, table.fields).filter((name) => name in user);
 }
 
-/** Whether a field could be sent as a claim. `local: true` is no `locale`. */
-function mayHold({ value }: Column, { name }: ClaimRule): boolean {
+/** Whether a value could be sent as a claim. `local: true` is no `locale`. */
+function mayHold(value: unknown, { name }: ClaimRule): boolean {
   const read = STANDARD_CLAIMS.get(name);
   if (isEmptyAsScalar(value)) return false;
-  return (
-    !read || value === GETTER || (value === OBJECT ? name === 'address' : read(name, value, {}) !== undefined)
-  );
+  if (!read || value === GETTER) return true;
+  return value === OBJECT ? name === 'address' : read(name, value, {}) !== undefined;
 }
 
-function suggest(warnings: Warnings, served: Inspected, rule: ClaimRule, column: Column | undefined): void {
-  const claim = rule.name;
+function suggest(warnings: Warnings, served: Inspected, rule: ClaimRule, field: string): void {
+  const { name: claim, verifiedClaim } = rule;
   // The warning about an address without its flag says more, so it needs no second one.
-  if (!column || warnings.has(CODE, claim) || warnings.has(CODE, `without ${claim}`)) return;
-  let entry = rule.verifiedClaim ? flagEntry(claim, column) : `${claim}: '${column.name}'`;
+  if (warnings.has(CODE, claim) || warnings.has(CODE, `without ${claim}`)) return;
+  if (readFieldsOf(served.table).has(field)) return;
+  let entry = verifiedClaim ? flagEntry(served, claim, field) : `${claim}: '${field}'`;
   if (claim === 'email')
-    entry += ` and a flag such as ${flagEntry('email_verified', likelyEmailFlag(served))}`;
-  const isCommon = !served.table.fields && namedFieldsOf(claim, COMMON_FIELDS).includes(column.name);
-  const message = `The claim "${claim}" was not sent, though the record has "${column.name}". If that holds it, put ${entry} in fields.${isCommon ? ' COMMON_FIELDS has such names.' : ''}`;
+    entry += ` and a flag such as ${flagEntry(served, 'email_verified', likelyEmailFlag(served))}`;
+  const common = served.table.fields ? '' : ' COMMON_FIELDS has the usual names.';
+  const message = `The claim "${claim}" was not sent, though the record has "${field}". If that holds it, put ${entry} in fields.${common}`;
   warnings.emit(CODE, claim, message);
 }

@@ -1,7 +1,6 @@
 // Lets warnings look at a record's fields without running any of the app's code, which could load a relation or throw.
 import { types } from 'util';
 import { columnsOf, type JsonObject, peek } from './objects';
-import { foldName } from './text';
 
 /** Stands for an object that was not looked into. */
 export const OBJECT = Symbol('object');
@@ -9,45 +8,12 @@ export const OBJECT = Symbol('object');
 /** Methods that mark a date of Luxon, of dayjs, Moment or Firestore, or of Temporal. */
 const DATE_METHODS = ['toJSDate', 'toDate', 'toPlainDate', 'toZonedDateTimeISO'];
 
-const EMAIL_ADDRESS = /^ *[^\s@:/]{1,64}@[^\s@:/]{1,250}\.\p{L}{2,63} *$/u;
-
-/** One field of a record. */
-export class Column {
-  /** Its name without letter case and separators. */
-  readonly folded: string;
-
-  constructor(
-    private readonly record: Readonly<JsonObject>,
-    readonly name: string,
-  ) {
-    this.folded = foldName(name);
-  }
-
-  /** Its value if that is a scalar, or a list of at most one. Any other is `OBJECT`, or `GETTER` if a getter holds it. */
-  get value(): unknown {
-    const columns = columnsOf(this.record);
-    const value = peek(this.name in columns ? columns : this.record, this.name);
-    const isShortList = !types.isProxy(value) && Array.isArray(value) && value.length <= 1;
-    return isShortList ? [scalarOf(peek(value, '0'))] : scalarOf(value);
-  }
-}
-
-/** A record's fields, but for those named in `except`. */
-export function listColumns(record: Readonly<JsonObject>, except?: ReadonlySet<string>): Column[] {
-  return Object.keys(columnsOf(record))
-    .filter((name) => !except?.has(name))
-    .map((name) => new Column(record, name));
-}
-
-/** The first field whose folded name matches. */
-export function findColumn(columns: readonly Column[], name: RegExp): Column | undefined {
-  return columns.find(({ folded }) => name.test(folded));
-}
-
-/** Whether a field holds one email address, under a name that may be shown. */
-export function holdsEmail({ name, value }: Column): boolean {
-  const text: unknown = Array.isArray(value) ? value[0] : value;
-  return typeof text === 'string' && EMAIL_ADDRESS.test(text) && looksLikeColumn(name);
+/** A field's value if that is a scalar, or a list of at most one. Any other is `OBJECT`, or `GETTER` if a getter holds it. */
+export function peekColumn(record: Readonly<JsonObject>, name: string): unknown {
+  const columns = columnsOf(record);
+  const value = peek(name in columns ? columns : record, name);
+  const isShortList = Array.isArray(value) && !types.isProxy(value) && value.length <= 1;
+  return isShortList ? [scalarOf(peek(value, '0'))] : scalarOf(value);
 }
 
 function scalarOf(value: unknown): unknown {
@@ -58,6 +24,16 @@ function scalarOf(value: unknown): unknown {
     ArrayBuffer.isView(value) ||
     DATE_METHODS.some((method) => typeof peek(value, method) === 'function');
   return isScalar ? value : OBJECT;
+}
+
+/** A pattern for a field's whole name in any letter case. Each `_` in `source` stands for a separator, or for none. */
+export function columnPattern(source: string): RegExp {
+  return new RegExp(`^${`_${source}`.replaceAll('_', '[ _.:-]?')}$`, 'i');
+}
+
+/** The first of a record's field names that matches a pattern. */
+export function findColumn(columns: readonly string[], pattern: RegExp): string | undefined {
+  return columns.find((name) => pattern.test(name));
 }
 
 /**

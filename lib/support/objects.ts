@@ -19,15 +19,6 @@ export function isOneOf<T>(list: readonly T[], value: unknown): value is T {
   return list.includes(value as T);
 }
 
-/** Makes a function that works out its result once for each object. */
-export function cachedBy<Key extends object, Value>(compute: (key: Key) => Value): (key: Key) => Value {
-  const results = new WeakMap<Key, Value>();
-  return (key) => {
-    if (!results.has(key)) results.set(key, compute(key));
-    return results.get(key) as Value;
-  };
-}
-
 // Each realm, such as Jest's sandbox, has its own built-in prototypes. So the next two tests look for a member that only that prototype has.
 
 /** Whether an object is `Object.prototype`, of any realm. */

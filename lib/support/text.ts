@@ -40,11 +40,36 @@ export function foldName(name: string): string {
   return name.toLowerCase().replace(/[ _.:-]/g, '');
 }
 
+/** Pairs each of `fields` with the items whose name it is, but for letter case, separators or one typo. */
+export function findNearNames<Item extends { name: string }>(
+  items: readonly Item[],
+  fields: readonly string[],
+): [Item, string][] {
+  const known = items.map((item) => ({ item, letters: keyLettersOf(item.name) }));
+  const pairs: [Item, string][] = [];
+  for (const field of fields) {
+    const { first, second, last } = keyLettersOf(field);
+    for (const { item, letters } of known) {
+      // Nearly every pair ends here, without the cost of folding. A typo changes the second letter or the last, and not both.
+      if (first !== letters.first || (second !== letters.second && last !== letters.last)) continue;
+      if (differByTypo(foldName(item.name), foldName(field))) pairs.push([item, field]);
+    }
+  }
+  return pairs;
+}
+
+/** The codes of three of a name's letters, in lower case. */
+function keyLettersOf(name: string): { first: number; second: number; last: number } {
+  const at = (index: number): number => name.charCodeAt(index) | 0x20;
+  const start = name.startsWith('_') ? 1 : 0;
+  return { first: at(start), second: at(start + 1), last: at(name.length - 1) };
+}
+
 /**
- * Whether two names are equal, or differ by one letter that is added, dropped or changed, or by two that are swapped.
+ * Whether two names differ at most by one letter that is added, dropped or changed, or by two letters that are swapped.
  * A change in the first letter more often gives another word, as in `game` and `name`, so it does not count.
  */
-export function differByTypo(first: string, second: string): boolean {
+function differByTypo(first: string, second: string): boolean {
   let start = 0;
   while (start < first.length && first[start] === second[start]) start += 1;
   if (start === 0) return false;
@@ -53,6 +78,11 @@ export function differByTypo(first: string, second: string): boolean {
   return (
     one.slice(1) === other || other.slice(1) === one || one.slice(1) === other.slice(1) || swapped === other
   );
+}
+
+/** Whether a value is text that looks like one email address. */
+export function isEmailAddress(value: unknown): boolean {
+  return typeof value === 'string' && /^ *[^\s@:/]{1,64}@[^\s@:/]{1,250}\.\p{L}{2,63} *$/u.test(value);
 }
 
 /**
