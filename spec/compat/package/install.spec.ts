@@ -338,13 +338,14 @@ it("starts the own-tokens example in a fresh copy, with the README's commands", 
   await checkOwnTokensExample(await tryCommands(example, 3));
 });
 
-it("starts the oauth-server example in a fresh copy, with its README's commands", async () => {
-  const clone = copyRepository('second-clone');
-  const cwd = join(clone, 'examples/oauth-server');
-  for (const folder of [clone, cwd]) await run('npm', ['ci', '--prefer-offline'], { cwd: folder });
+it('starts the sign-in example in a fresh copy, from its own folder', async () => {
+  const cwd = join(copyRepository('second-clone'), 'examples/sign-in');
+  await run('npm', ['ci', '--prefer-offline'], { cwd });
   const example = launch('npm', ['start'], { cwd, env: { PORT: '0' }, detached: true });
   onTestFinished(() => example.stop());
-  expect((await tryCommands(example, 2)).answers.map(({ status }) => status)).toEqual([200, 401]);
+  const [, issuer] = await example.printed(/ISSUER=(\S+)\n/, 180_000);
+  const discovery = await (await fetch(`${issuer}/.well-known/openid-configuration`)).json();
+  expect(discovery.userinfo_endpoint).toBe(`${issuer}/oauth2/userinfo`);
 });
 
 it('builds itself when it is installed from a git URL', async () => {
