@@ -41,6 +41,9 @@ type KeyState = 'fresh' | 'due' | 'stale' | 'expired';
 /** A refresh starts in the background at this share of the maximum age, so that steady traffic never waits for one. */
 const REFRESH_AT_AGE_RATIO = 0.9;
 
+/** More than a fetch can outlast, with its retries after pauses. There is a limit only so that fake timers can be run to their end. */
+const MAX_OVERDUE_COUNTS = 20;
+
 /** A key set that never changes. */
 export function fixedKeySet(keys: ValidatedKeys): KeySet {
   const load = (): Promise<ValidatedKeys> => Promise.resolve(keys);
@@ -112,7 +115,6 @@ export class RemoteKeySet implements KeySet {
       };
       const timer = request && setTimeout(giveUp, Math.max(0, request.deadline - monotonicNow()) / 2);
       this.waiters.add(giveUp);
-      if (this.isFetching && !this.overdueTimer) this.watchFetch();
       refresh.then(end, giveUp);
     });
   }
@@ -120,15 +122,11 @@ export class RemoteKeySet implements KeySet {
   /**
    * A fetch is up to three calls, each with its own timeout. It is overdue once it has run for one timeout, which shows an outage
    * as a failure does. Time in which our own process was paused shows nothing, so the count then starts again.
-   * After a fetch is overdue, only a request that has to wait starts a new count, so that fake timers can be run to their end.
    */
-  private watchFetch(): void {
+  private watchFetch(count = 1): void {
     this.overdueTimer = startPauseAwareTimer(this.times.timeoutMs, (wasPaused) => {
-      if (wasPaused) {
-        this.watchFetch();
-        return;
-      }
-      this.overdueTimer = undefined;
+      if (count < MAX_OVERDUE_COUNTS) this.watchFetch(count + 1);
+      if (wasPaused) return;
       this.failedAt = Date.now();
       for (const giveUp of this.waiters) giveUp();
     });

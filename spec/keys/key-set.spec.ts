@@ -316,7 +316,7 @@ describe('under fake timers, while a fetch hangs', () => {
     return outcomeOf(createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, fetch, ...source }));
   }
 
-  it.each([{}, { jwksUri: `${ISSUER}/keys` }, { timeoutMs: 10 }])(
+  it.each([{}, { jwksUri: `${ISSUER}/keys` }, { timeoutMs: 1 }])(
     'lets all timers be run to their end, with %o',
     async (source) => {
       const outcome = startFetch(source);
@@ -341,9 +341,31 @@ it('ends the wait of a request that joins an overdue fetch after a pause, and se
   for (const pauseMs of [MAX_AGE, 60_000]) {
     vi.setSystemTime(Date.now() + pauseMs);
     outcomeOf(verify).then((outcome) => outcomes.push(outcome));
-    await vi.advanceTimersByTimeAsync(5000);
+    await vi.advanceTimersByTimeAsync(7500);
   }
   expect(outcomes).toEqual(['served', 'served']);
+});
+
+it('refuses a withdrawn key after a pause that fell into an overdue fetch', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  let published = old;
+  const discovery = { issuer: ISSUER, jwks_uri: `${ISSUER}/keys` };
+  const fetch = async (url) => {
+    await new Promise((resolve) => setTimeout(resolve, 4000));
+    const body = url.endsWith('/keys') ? { keys: [published.jwk] } : discovery;
+    return { status: 200, body: [Buffer.from(JSON.stringify(body))] };
+  };
+  const verify = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, fetch });
+  const outcomeAfter = async (ms) =>
+    (await Promise.all([outcomeOf(verify), vi.advanceTimersByTimeAsync(ms)]))[0];
+  expect(await outcomeAfter(8000)).toBe('served');
+  vi.setSystemTime(Date.now() + MAX_AGE);
+  expect(await outcomeAfter(5100)).toBe('served');
+
+  vi.setSystemTime(Date.now() + 700_000);
+  published = next;
+  expect(await outcomeAfter(20_000)).toBe('invalid_token');
 });
 
 it('leaves no timer that keeps the process alive', { tags: 'process' }, async () => {
