@@ -49,16 +49,22 @@ export function readCredentials(
   return { scheme, token };
 }
 
+/** The parts of a request, apart from its body, that can carry a token. */
+export interface TokenCarriers {
+  readonly url: string;
+  readonly headers: { readonly authorization?: unknown; readonly dpop?: unknown };
+}
+
 /** Everything in a request that may be a token or a DPoP proof, even if the request is malformed, so that a log can mask it. */
-export function findAllTokens(req: Request, formTokens: readonly unknown[] = []): string[] {
+export function findAllTokens(req: TokenCarriers, formTokens: readonly unknown[] = []): string[] {
   const { authorization, dpop } = req.headers;
-  const withoutScheme = authorization?.replace(/^\S+\s+/, '');
+  const withoutScheme = typeof authorization === 'string' && authorization.replace(/^\S+\s+/, '');
   return [withoutScheme, dpop, ...formTokens, ...queryTokensOf(req)].filter(
     (token): token is string => typeof token === 'string' && TOKEN.test(token),
   );
 }
 
-function queryTokensOf({ url }: Request): readonly unknown[] {
+function queryTokensOf({ url }: TokenCarriers): readonly unknown[] {
   const queryStart = url.indexOf('?');
   return queryStart === -1 ? [] : tokensIn(url.slice(queryStart));
 }

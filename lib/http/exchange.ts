@@ -2,6 +2,7 @@ import type { Request, Response } from 'express';
 import type { ServedRecord } from '../claims/map';
 import { monotonicNow } from '../limits/clock';
 import { RequestState } from '../limits/request-state';
+import { findAllTokens, type TokenCarriers } from './credentials';
 import type { Diagnosis } from './error-responses';
 import { newRequestId, type PreparedResponse } from './respond';
 
@@ -14,6 +15,8 @@ export class Exchange {
   /** The project's id in the per-project path. */
   pathId: string | undefined;
   formTokens: readonly unknown[] | undefined;
+  /** A copy, because a hook may change the request before a log line is written. */
+  private readonly carriers: TokenCarriers;
 
   constructor(
     readonly req: Request,
@@ -21,6 +24,13 @@ export class Exchange {
     timeoutMs: number,
   ) {
     this.state = new RequestState(res, timeoutMs);
+    const { authorization, dpop } = req.headers;
+    this.carriers = { url: req.url, headers: { authorization, dpop } };
+  }
+
+  /** What a log line must not show. */
+  tokens(): string[] {
+    return findAllTokens(this.carriers, this.formTokens);
   }
 
   /** The request's id. Without one from the host, it is made when it is first needed, because its form depends on the project. */

@@ -8,7 +8,6 @@ import { monotonicNow } from '../limits/clock';
 import { looksLikeColumn } from '../support/columns';
 import { columnsOf, isObject } from '../support/objects';
 import { escapeLine, quote } from '../support/text';
-import { findAllTokens } from './credentials';
 import type { Diagnosis } from './error-responses';
 import type { Exchange, Outcome } from './exchange';
 import type { Endpoint } from './options';
@@ -17,6 +16,7 @@ import type { ResultEvent } from './types';
 const debug = debuglog('userinfo');
 
 const MAX_NAMES_SHOWN = 300;
+const MIN_TOKEN_INSIDE_TEXT = 8;
 
 /** Tells the operator how a request ended. It never throws. */
 export function report({ onResult, warnings }: Endpoint, exchange: Exchange, outcome: Outcome): void {
@@ -32,25 +32,27 @@ export function report({ onResult, warnings }: Endpoint, exchange: Exchange, out
 
 /** Logs a failure that came after the answer was known, and so has no reason. */
 export function reportLateError(line: string, error: unknown, exchange: Exchange): void {
-  if (debug.enabled) debug('%s', line + describeCauses(error, tokensOf(exchange)));
-  logError(line + mask(hintAboutCode(error, line), exchange), error);
+  if (debug.enabled) debug('%s', line + describeCauses(error, exchange.tokens()));
+  logError(line + maskSecrets(hintAboutCode(error, line), exchange.tokens()), error);
 }
 
 function writeDebugLog(exchange: Exchange, { served, failure }: Outcome): void {
-  if (served) debug('%s', `200 for ${nameOf(exchange)}: ${mask(describeServed(served), exchange)}`);
-  if (failure) debug('%s', summarise(exchange, failure) + describeCauses(failure.cause, tokensOf(exchange)));
+  if (served) debug('%s', `200 for ${nameOf(exchange)}: ${describeServed(served, exchange.tokens())}`);
+  if (failure) debug('%s', summarise(exchange, failure) + describeCauses(failure.cause, exchange.tokens()));
   for (const { name, reason } of exchange.state.invalidClaims)
     debug('%s', `the claim ${quote(name)} was left out of ${nameOf(exchange)}: ${reason}`);
 }
 
 /** Answers the question why a claim is missing. It gives names, and never a value. */
-const describeServed = nonThrowing(({ table, user, rules, claims }: ServedRecord) => {
+const describeServed = nonThrowing(({ table, user, rules, claims }: ServedRecord, tokens: string[]) => {
   const released = ['sub', ...rules.map(({ name }) => name)];
   const sent = released.filter((name) => Object.hasOwn(claims, name));
   const withoutValue = released.filter((name) => !Object.hasOwn(claims, name));
-  const unread = Object.keys(columnsOf(user)).filter((name) => !readFieldsOf(table).has(name));
+  const unread = Object.keys(columnsOf(user)).filter(
+    (name) => !readFieldsOf(table).has(name) && looksLikeColumn(name) && !holdsToken(name, tokens),
+  );
   const list = (names: string[]): string => quote(names, MAX_NAMES_SHOWN);
-  return `sent ${list(sent)}; no value for ${list(withoutValue)}; fields not read ${list(unread.filter(looksLikeColumn))}`;
+  return `sent ${list(sent)}; no value for ${list(withoutValue)}; fields not read ${list(unread)}`;
 });
 
 /** Logs a line, with an error's stack frames. Its message stays out, since it can quote a user's data. */
@@ -94,19 +96,20 @@ async function notify(
   }
 }
 
+/** The reason is masked, because a hook may have put a driver's message into it. */
 function summarise(exchange: Exchange, { answer, reason }: Diagnosis): string {
-  return `${answer.status} ${answer.error} for ${nameOf(exchange)}: ${escapeLine(mask(reason, exchange))}`;
+  const masked = maskSecrets(reason, exchange.tokens());
+  return `${answer.status} ${answer.error} for ${nameOf(exchange)}: ${escapeLine(masked)}`;
 }
 
 function nameOf(exchange: Exchange): string {
-  return `request ${quote(mask(exchange.ensureRequestId(), exchange))}`;
+  const requestId = exchange.ensureRequestId();
+  return `request ${quote(holdsToken(requestId, exchange.tokens()) ? '[token]' : requestId)}`;
 }
 
-/** All text from a hook goes through this before it is logged, because a hook may pass on a driver's message that quotes the token. */
-function mask(text: string, exchange: Exchange): string {
-  return maskSecrets(text, tokensOf(exchange));
-}
-
-function tokensOf({ req, formTokens }: Exchange): string[] {
-  return findAllTokens(req, formTokens);
+/** A short token is often a part of other text by chance, so it counts only as the whole of it. */
+function holdsToken(text: string, tokens: readonly string[]): boolean {
+  return tokens.some((token) =>
+    token.length < MIN_TOKEN_INSIDE_TEXT ? text === token : text.includes(token),
+  );
 }

@@ -100,6 +100,31 @@ it.each([
   ]);
 });
 
+it.each([
+  ['removed', undefined],
+  ['replaced with an object', { sub: 'u1' }],
+])('the default log masks a token whose header a hook has %s', async (_, authorization) => {
+  const log = vi.spyOn(console, 'error').mockImplementation(() => {});
+  function verifyToken(sent, { req }) {
+    req.headers.authorization = authorization;
+    throw new UnavailableError(`no row for ${sent}`);
+  }
+  const { call } = await mount({ verifyToken, onResult: undefined });
+  expect((await call({ token: 'opaque-s3cret' })).status).toBe(503);
+  expect(log.mock.calls).toEqual([['%s', expect.stringMatching(/: no row for \[token\]$/)]]);
+});
+
+it.each(['req-1', 'Root=1-abc;x#y=1'])('the default log shows the request id %s whole', async (id) => {
+  const log = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const { call } = await mount({
+    verifyToken: throwing(new Error()),
+    requestId: () => id,
+    onResult: undefined,
+  });
+  await call({ token: '1' });
+  expect(log.mock.calls[0][1]).toContain(`request \`${id}\``);
+});
+
 describe('the debug log', () => {
   it.each([
     [failure({ name: 'TypeError' }, 'text'), ['TypeError: jane@example.com', 'text']],
@@ -211,7 +236,7 @@ describe('the debug log', () => {
     expect(debug.replace(/^USERINFO \d+: /, '')).toBe(
       '200 for request `r1`: sent [`sub`, `name`, `given_name`]; ' +
         'no value for [`middle_name`, `family_name`, `picture`, `locale`, `email`, `email_verified`]; ' +
-        'fields not read [`id`, `avatar`, `language`, `emails`, `email:confirmed`, `[token]`, `teams`]\n',
+        'fields not read [`id`, `avatar`, `language`, `emails`, `email:confirmed`, `teams`]\n',
     );
     expect(plain).toBe('');
   });
