@@ -1,28 +1,36 @@
 // Looks for claims that were released and not sent, and for the fields that may hold them.
 import { COMMON_FIELDS, namedFieldsOf, possibleFieldsOf } from '../claims/fields';
-import { readFlag } from '../claims/flags';
 import type { ServedRecord } from '../claims/map';
 import { type ClaimRule, STANDARD_CLAIMS } from '../claims/rules';
 import { readFieldsOf } from '../claims/table';
-import { isEmptyAsScalar, unwrapSingleItem } from '../claims/values';
-import { columnPattern, findColumn, looksLikeColumn, OBJECT, peekColumn } from '../support/columns';
+import { isEmptyAsScalar } from '../claims/values';
+import {
+  columnPattern,
+  columnsWithEmail,
+  findColumn,
+  looksLikeColumn,
+  OBJECT,
+  peekColumn,
+} from '../support/columns';
 import { GETTER } from '../support/objects';
-import { findNearNames, foldName, isEmailAddress } from '../support/text';
+import { findNearNames, foldName } from '../support/text';
 import { nonThrowing, type Warnings } from './warnings';
 
 /** One request's record, with the names of its fields. */
 export type Inspected = ServedRecord & { readonly columns: string[] };
 
 const CODE = 'USERINFO_UNMAPPED_FIELD';
-const VERIFIED = '(verified|confirmed|validated|(verification|confirmation)_(status|state))';
+const VERIFIED = '(verified|confirmed|validated|(verification|confirmation)(_status|_state)?)';
 
 /** A pattern for a flag's name. It is strict, because advice to read `emailNotVerified` would do harm. */
 const flagOf = (subject: string): RegExp =>
-  columnPattern(`(is_|has_|user_)*(${subject}_(is_)?${VERIFIED}|${VERIFIED}_${subject})(_at|_on)?`);
+  columnPattern(
+    `(is_|has_|user_|primary_|contact_)*(${subject}_(is_)?${VERIFIED}|${VERIFIED}_${subject})(_at|_on|_date|_time|_flag)?`,
+  );
 
 const EMAIL_FLAG = flagOf('e?_mail(_address)?');
 const BARE_FLAG = flagOf('(account)?');
-const PHONE_FLAG = flagOf('(cell_|tele|mobile_)?(phone|mobile|sms)(_number)?');
+const PHONE_FLAG = flagOf('(cell_|tele|mobile_)?(phone|mobile|sms)(_number|_no|_otp)?');
 
 /** Warns once about each such claim. */
 export const warnAboutUnreadFields = nonThrowing((warnings: Warnings, served: Inspected) => {
@@ -34,10 +42,7 @@ export const warnAboutUnreadFields = nonThrowing((warnings: Warnings, served: In
 
   const email = missing.find(({ name }) => name === 'email');
   if (!email || presentFieldsOf(served, email).length > 0) return;
-  for (const field of columns) {
-    if (isEmailAddress(unwrapSingleItem(peekColumn(user, field))) && looksLikeColumn(field))
-      suggest(warnings, served, email, field);
-  }
+  for (const field of columnsWithEmail(user, columns)) suggest(warnings, served, email, field);
 });
 
 /** Any email without its flag gets a warning. A phone number gets one if a field seems to be its flag. */
@@ -54,17 +59,21 @@ function checkFlag(warnings: Warnings, served: Inspected, { name: flag, verified
 
 /** The record need not have this field, since a document may lack its flag until that is set. */
 function likelyEmailFlag({ table, columns }: Inspected): string {
+  // Beside a field such as `emailVerificationToken`, a bare `verified` is more likely a badge.
+  const bare = findColumn(columns, /mail.*(verif|confirm)|(verif|confirm).*mail/i)
+    ? undefined
+    : findColumn(columns, BARE_FLAG);
   const mapped = table.fields?.email_verified;
-  const fallback = typeof mapped === 'string' ? mapped : findColumn(columns, BARE_FLAG);
-  return findColumn(columns, EMAIL_FLAG) ?? fallback ?? 'emailVerified';
+  return findColumn(columns, EMAIL_FLAG) ?? (typeof mapped === 'string' ? mapped : bare) ?? 'emailVerified';
 }
 
 /** An entry for `fields` that gives `false` for an unverified address, whether its field is missing or holds a word. */
 function flagEntry({ user }: Inspected, flag: string, field: string): string {
-  const value = peekColumn(user, field) ?? false;
-  const isFlag = !/stat/i.test(field) && (value === GETTER || readFlag(value) !== undefined);
-  const access = /^\w+$/.test(field) ? `.${field}` : `['${field}']`;
-  return `${flag}: (user) => user${access} ${isFlag ? '?? false' : "=== 'verified'"}`;
+  const value = peekColumn(user, field);
+  // In a status, 1 may mean "pending".
+  const isFlag = /stat/i.test(field) ? typeof value === 'boolean' : !value || mayHold(value, flag);
+  const test = isFlag ? `${value === '' ? '||' : '??'} false` : "=== 'VALUE_IF_VERIFIED'";
+  return `${flag}: (user) => user${/^\w+$/.test(field) ? `.${field}` : `['${field}']`} ${test}`;
 }
 
 /** Finds a field whose name is near to one that is read, or without `fields`, to a common one. */
@@ -77,7 +86,7 @@ function checkNames(warnings: Warnings, served: Inspected, missing: ClaimRule[])
   const getters = table.fields ? [] : wanted.map(({ name }) => name).filter((name) => name in user);
 
   for (const [{ rule, name }, field] of findNearNames(wanted, columns.concat(getters))) {
-    if (!mayHold(peekColumn(user, field), rule) || !looksLikeColumn(foldName(field))) continue;
+    if (!mayHold(peekColumn(user, field), rule.name) || !looksLikeColumn(foldName(field))) continue;
     // A record with both names has usually been mapped by hand. Beside the right name, `email2` is no typo.
     const isSame = foldName(name) === foldName(field);
     if (presentFieldsOf(served, rule).every((own) => isSame && isEmptyAsScalar(peekColumn(user, own))))
@@ -90,7 +99,7 @@ function presentFieldsOf({ table, user }: Inspected, rule: ClaimRule): string[] 
 }
 
 /** Whether a value could be sent as a claim. `local: true` is no `locale`. */
-function mayHold(value: unknown, { name }: ClaimRule): boolean {
+function mayHold(value: unknown, name: string): boolean {
   const read = STANDARD_CLAIMS.get(name);
   if (isEmptyAsScalar(value)) return false;
   if (!read || value === GETTER) return true;

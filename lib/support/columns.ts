@@ -12,8 +12,11 @@ const DATE_METHODS = ['toJSDate', 'toDate', 'toPlainDate', 'toZonedDateTimeISO']
 export function peekColumn(record: Readonly<JsonObject>, name: string): unknown {
   const columns = columnsOf(record);
   const value = peek(name in columns ? columns : record, name);
-  const isShortList = Array.isArray(value) && !types.isProxy(value) && value.length <= 1;
-  return isShortList ? [scalarOf(peek(value, '0'))] : scalarOf(value);
+  return isShortList(value) ? [scalarOf(peek(value, '0'))] : scalarOf(value);
+}
+
+function isShortList(value: unknown): value is unknown[] {
+  return Array.isArray(value) && !types.isProxy(value) && value.length <= 1;
 }
 
 function scalarOf(value: unknown): unknown {
@@ -26,9 +29,23 @@ function scalarOf(value: unknown): unknown {
   return isScalar ? value : OBJECT;
 }
 
+const EMAIL_ADDRESS = /^ *[^\s@:/]{1,64}@[^\s@:/]{1,250}\.\p{L}{2,63} *$/u;
+
+/** Those of a record's fields that hold one email address, under a name that may be shown. */
+export function columnsWithEmail(record: Readonly<JsonObject>, names: readonly string[]): string[] {
+  const columns = columnsOf(record);
+  return names.filter((name) => {
+    const value: unknown = Object.getOwnPropertyDescriptor(columns, name)?.value;
+    const text = isShortList(value) ? peek(value, '0') : value;
+    return (
+      typeof text === 'string' && text.includes('@') && EMAIL_ADDRESS.test(text) && looksLikeColumn(name)
+    );
+  });
+}
+
 /** A pattern for a field's whole name in any letter case. Each `_` in `source` stands for a separator, or for none. */
 export function columnPattern(source: string): RegExp {
-  return new RegExp(`^${`_${source}`.replaceAll('_', '[ _.:-]?')}$`, 'i');
+  return new RegExp(`^${`_${source}_`.replaceAll('_', '[ _.:-]{0,2}')}$`, 'i');
 }
 
 /** The first of a record's field names that matches a pattern. */

@@ -45,24 +45,27 @@ export function findNearNames<Item extends { name: string }>(
   items: readonly Item[],
   fields: readonly string[],
 ): [Item, string][] {
-  const known = items.map((item) => ({ item, letters: keyLettersOf(item.name) }));
+  const known = items.map((item) => ({ item, initial: initialOf(item.name), folded: '' }));
+  const initials = known.map(({ initial }) => initial);
   const pairs: [Item, string][] = [];
   for (const field of fields) {
-    const { first, second, last } = keyLettersOf(field);
-    for (const { item, letters } of known) {
-      // Nearly every pair ends here, without the cost of folding. A typo changes the second letter or the last, and not both.
-      if (first !== letters.first || (second !== letters.second && last !== letters.last)) continue;
-      if (differByTypo(foldName(item.name), foldName(field))) pairs.push([item, field]);
+    // Near names have the same first letter, so most names need not be folded.
+    const initial = initialOf(field);
+    if (!initials.includes(initial)) continue;
+    const folded = foldName(field);
+    for (const one of known) {
+      if (one.initial === initial && differByTypo((one.folded ||= foldName(one.item.name)), folded))
+        pairs.push([one.item, field]);
     }
   }
   return pairs;
 }
 
-/** The codes of three of a name's letters, in lower case. */
-function keyLettersOf(name: string): { first: number; second: number; last: number } {
-  const at = (index: number): number => name.charCodeAt(index) | 0x20;
-  const start = name.startsWith('_') ? 1 : 0;
-  return { first: at(start), second: at(start + 1), last: at(name.length - 1) };
+/** The code of a name's first letter, in lower case. */
+function initialOf(name: string): number {
+  let index = 0;
+  while (name[index] === '_') index += 1;
+  return name.charCodeAt(index) | 0x20;
 }
 
 /**
@@ -70,6 +73,7 @@ function keyLettersOf(name: string): { first: number; second: number; last: numb
  * A change in the first letter more often gives another word, as in `game` and `name`, so it does not count.
  */
 function differByTypo(first: string, second: string): boolean {
+  if (Math.abs(first.length - second.length) > 1) return false;
   let start = 0;
   while (start < first.length && first[start] === second[start]) start += 1;
   if (start === 0) return false;
@@ -78,11 +82,6 @@ function differByTypo(first: string, second: string): boolean {
   return (
     one.slice(1) === other || other.slice(1) === one || one.slice(1) === other.slice(1) || swapped === other
   );
-}
-
-/** Whether a value is text that looks like one email address. */
-export function isEmailAddress(value: unknown): boolean {
-  return typeof value === 'string' && /^ *[^\s@:/]{1,64}@[^\s@:/]{1,250}\.\p{L}{2,63} *$/u.test(value);
 }
 
 /**

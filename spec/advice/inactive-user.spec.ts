@@ -22,6 +22,8 @@ it.each([
   ['accountDisabled', true],
   ['accountEnabled', false],
   ['is_account_active', 0],
+  ['__deleted', true],
+  ['banned_until', Infinity],
   ['banned_until', future],
   ['banned_until', '9999-12-31T00:00:00Z'],
   ['suspended_till', future.toISOString()],
@@ -43,6 +45,8 @@ it.each([
   { banned_until: past },
   { banned_until: null, banExpires: 0, suspended_till: '0000-00-00 00:00:00' },
   { banned: true, banExpires: past },
+  { disabled: true, disabled_until: past },
+  { suspended: false, suspendedAt: past },
   { suspended_at: past, suspended_till: past, status: 'suspended' },
   { locked_until: future, bannerExpires: future, trialEndsAt: future },
 ])('stays silent for %o', async (members) => {
@@ -50,6 +54,9 @@ it.each([
 });
 
 it.each([
+  [{ banned: true, suspendedUntil: past, blocked: false }, ['banned']],
+  [{ banned: true, bannedAt: 0 }, ['banned']],
+  [{ banned: false, banned_until: future }, ['banned_until']],
   [{ banned: true, banExpires: null }, ['banned']],
   [{ banned: true, banExpires: future }, ['banned', 'banExpires']],
   [{ deletedAt: past, banned: true, banExpires: past }, ['deletedAt']],

@@ -26,7 +26,15 @@ describe('an address that is sent without its flag', () => {
     expect(await warningsFor({ id: 1, email, [field]: value })).toEqual(aboutFlag(field));
   });
 
-  it.each(['isPhoneVerified', 'mobile_confirmed'])('warns of %s for a phone number', async (field) => {
+  it.each([
+    'isPhoneVerified',
+    'mobile_confirmed',
+    'phoneVerifiedDate',
+    'phone_verified_flag',
+    'phoneVerification',
+    'primaryPhoneVerified',
+    'mobileNoVerified',
+  ])('warns of %s for a phone number', async (field) => {
     expect(
       await warningsFor({ id: 1, email, emailVerified: true, phone: '+15555550100', [field]: false }),
     ).toEqual(aboutFlag(field));
@@ -63,7 +71,7 @@ describe('an address that is sent without its flag', () => {
 
 /** The entries for `fields` that a message advises, as the code that it prints. */
 function entriesIn({ message }) {
-  const entries = message.match(/\w+: ('\w+'|\(\) => false|\(user\) => user\S+ (\?\? false|=== '\w+'))/g);
+  const entries = message.match(/\w+: ('\w+'|\(\) => false|\(user\) => user\S+ ([?|]{2} false|=== '\w+'))/g);
   return entries.map((entry) => new Function(`return { ${entry} }`)());
 }
 
@@ -79,6 +87,9 @@ describe('following the advice to the letter', () => {
     [{ verified: 'sent' }],
     [{ verified: { email: false } }],
     [{ verified: true, emailConfirmed: false }],
+    [{ is_verified: true, primaryEmailVerified: false }],
+    [{ isVerified: true, emailVerifiedDate: null }],
+    [{ verified: true, emailVerificationToken: 'abc' }],
     [{ emailVerified: 'no' }],
     [{ emailVerified: undefined }],
     [{ email_verified_at: '' }],
@@ -108,12 +119,22 @@ describe('following the advice to the letter', () => {
     [{ 'email:confirmed': 1 }],
     [{ confirmed_at: new Date() }],
     [{ isEmailVerified: Buffer.from([1]) }],
-    [{ emailVerificationStatus: 'verified' }],
+    [{ emailVerificationStatus: true }],
   ])('sends true for a verified %o, whose developer is warned too', async (members) => {
     const record = { id: 1, email, ...members };
     const [entry] = entriesIn((await warningsFor(record))[0]);
     expect(flagSent(record, entry)).toBe(true);
   });
+
+  it.each(['', '0000-00-00 00:00:00', null])(
+    'suits a verified user too, when it came for a date of %o',
+    async (confirmed_at) => {
+      const [entry] = entriesIn((await warningsFor({ id: 1, email, confirmed_at }))[0]);
+      expect(
+        [confirmed_at, new Date()].map((time) => flagSent({ email, confirmed_at: time }, entry)),
+      ).toEqual([false, true]);
+    },
+  );
 
   it.each([false, 'sent'])("sends false for a phone's flag of %o", async (isPhoneVerified) => {
     const record = { id: 1, phone: '+15555550100', isPhoneVerified };
