@@ -42,7 +42,7 @@ export function newJar(headers = {}) {
       unescapeHtml(value),
     ]);
     const body = new URLSearchParams({ ...Object.fromEntries(hidden), ...fields });
-    return visit(new URL(/action="(.*?)"/.exec(form)[1], page.url), { ...options, body });
+    return visit(new URL(/action="(.*?)"/.exec(form)?.[1] ?? '', page.url), { ...options, body });
   }
   return { visit, press, send, cookies };
 }

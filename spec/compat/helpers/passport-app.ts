@@ -10,7 +10,7 @@ import { listen } from '../../helpers/http';
 import { serveSampleOf } from '../../helpers/samples';
 import { CLIENT_SECRET, connect, newRedirectUri, PASSWORD, SIGNING_KEY } from './sign-in';
 
-const FORM = `<form method="post" action="/login"><input name="username"><input name="password"><button>Log in</button></form>`;
+const FORM = `<form method="post"><input name="username"><input name="password"><button>Log in</button></form>`;
 
 /** `serve` runs one of the page's samples. The ids are numbers, and joe's row has no verified flag. */
 export async function startPassportApp(

@@ -6,7 +6,7 @@ import { samplesOf, serveSampleOf } from '../../helpers/samples';
 import { newJar } from '../helpers/browsers';
 import { copyExamples } from '../helpers/example-copy';
 import { startPassportApp } from '../helpers/passport-app';
-import { CLIENT_SECRET, JANE, logIn, skipSeconds, startExample } from '../helpers/sign-in';
+import { CLIENT_SECRET, JANE, logIn, PASSWORD, skipSeconds, startExample } from '../helpers/sign-in';
 
 const copies = { 4: copyExamples(4), 5: copyExamples(5) };
 
@@ -46,6 +46,24 @@ samplesOf('docs/sign-in.md', (serve) => {
       const renewed = await signIn(browser, 'jane', { max_age: '60' });
       expect(renewed.claims().auth_time).toBeGreaterThanOrEqual(later);
     });
+
+    it('does not send a later login to a sign-in that was abandoned', async () => {
+      const { browser, origin, urlFor } = await setUp();
+      await browser.visit(urlFor());
+      await browser.visit(`${origin}/login`);
+      expect((await logIn(browser, 'joe')).text).toBe('user 2');
+    });
+
+    it.each(['//other.example', '/\\other.example', 'https://other.example', '/\t/other.example'])(
+      'does not lead from the login to %j',
+      async (returnTo) => {
+        const { origin } = await setUp();
+        const body = new URLSearchParams({ username: 'jane', password: PASSWORD });
+        const url = `${origin}/login?${new URLSearchParams({ returnTo })}`;
+        const { headers } = await fetch(url, { method: 'POST', body, redirect: 'manual' });
+        expect(headers.get('location')).toBe('/');
+      },
+    );
 
     it('denies a disabled user whom the login lets in, and not the next user', async () => {
       const { browser, users, signIn, userInfo } = await setUp();

@@ -133,8 +133,9 @@ it.each([
     expect(await ask(withoutFlag)).toEqual(claimsOf(withoutFlag));
     // The recipe's time limit must not hold for the app's other queries.
     expect(
-      await UserModel.findOne({ _id: live, $where: 'sleep(2500) || true' }).setOptions({
-        sanitizeFilter: false,
+      await UserModel.collection.findOne({
+        _id: new own.Types.ObjectId(live),
+        $where: 'sleep(2500) || true',
       }),
     ).not.toBeNull();
     for (const sub of [disabled, '0'.repeat(24), live.toUpperCase(), 'twelve bytes', '{"$ne":null}'])
