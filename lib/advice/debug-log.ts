@@ -2,23 +2,15 @@
 import { causeChainOf, errorCodeOf } from '../support/errors';
 import { isObject } from '../support/objects';
 import { escapeLine, quote, typeOf } from '../support/text';
+import { maskTokens } from '../support/token-mask';
 import { nonThrowing } from './warnings';
 
 const MAX_MESSAGE_LENGTH = 1000;
 
-/** A JWT, or the start of one that a message has cut short. */
-const JWT = /eyJ[\w-]{8,}(\.[\w-]*)*/g;
-const MASK = '[token]';
 const URL_MASK = '[masked]';
 
 /** The `//` before a user's name. A colon that a port follows belongs to a host. */
 const START_OF_CREDENTIALS = /\/\/[^/?]*(@|:(?!\d+[/?]))/;
-
-/** A shorter part of a token is more likely to be an ordinary word. */
-const MIN_MASKED_PART_LENGTH = 16;
-
-/** A shorter token is masked only as a whole word, because it is also a part of ordinary words. */
-const MIN_MASKED_INSIDE_WORD_LENGTH = 8;
 
 /** Gives the first code on an error's chain of causes, unless `reason` already has it. */
 export const hintAboutCode = nonThrowing((cause: unknown, reason: string) => {
@@ -51,25 +43,6 @@ function describeError(error: unknown): string {
 export const maskSecrets = nonThrowing((text: string, tokens: readonly string[]) =>
   maskTokens(text, tokens).replace(/\S+/g, maskUrl),
 );
-
-function maskTokens(text: string, tokens: readonly string[]): string {
-  const spellings = tokens.flatMap((token) => [
-    token,
-    JSON.stringify(token).slice(1, -1),
-    encodeURIComponent(token),
-    new URLSearchParams({ '': token }).toString().slice('='.length),
-    ...token.split('.').filter((part) => part.length >= MIN_MASKED_PART_LENGTH),
-  ]);
-  return [...new Set(spellings)].reduce(maskSpelling, text).replace(JWT, MASK);
-}
-
-function maskSpelling(text: string, spelling: string): string {
-  if (spelling.length >= MIN_MASKED_INSIDE_WORD_LENGTH) return text.replaceAll(spelling, MASK);
-  if (!text.includes(spelling)) return text;
-  const escaped = spelling.replace(/\W/g, '\\$&');
-  // The `t` of "can't" is no word.
-  return text.replace(new RegExp(`(?<!\\w|\\w')${escaped}(?!\\w)`, 'g'), MASK);
-}
 
 /** Masks the credentials and the query of a word that is or holds a URL. */
 function maskUrl(word: string): string {

@@ -8,6 +8,7 @@ import { monotonicNow } from '../limits/clock';
 import { looksLikeColumn } from '../support/columns';
 import { columnsOf, isObject } from '../support/objects';
 import { escapeLine, quote } from '../support/text';
+import { holdsToken, TOKEN_MASK } from '../support/token-mask';
 import type { Diagnosis } from './error-responses';
 import type { Exchange, Outcome } from './exchange';
 import type { Endpoint } from './options';
@@ -16,7 +17,6 @@ import type { ResultEvent } from './types';
 const debug = debuglog('userinfo');
 
 const MAX_NAMES_SHOWN = 300;
-const MIN_TOKEN_INSIDE_TEXT = 8;
 
 /** Tells the operator how a request ended. It never throws. */
 export function report({ onResult, warnings }: Endpoint, exchange: Exchange, outcome: Outcome): void {
@@ -104,12 +104,5 @@ function summarise(exchange: Exchange, { answer, reason }: Diagnosis): string {
 
 function nameOf(exchange: Exchange): string {
   const requestId = exchange.ensureRequestId();
-  return `request ${quote(holdsToken(requestId, exchange.tokens()) ? '[token]' : requestId)}`;
-}
-
-/** A short token is often a part of other text by chance, so it counts only as the whole of it. */
-function holdsToken(text: string, tokens: readonly string[]): boolean {
-  return tokens.some((token) =>
-    token.length < MIN_TOKEN_INSIDE_TEXT ? text === token : text.includes(token),
-  );
+  return `request ${quote(holdsToken(requestId, exchange.tokens()) ? TOKEN_MASK : requestId)}`;
 }

@@ -125,6 +125,21 @@ it.each(['req-1', 'Root=1-abc;x#y=1'])('the default log shows the request id %s 
   expect(log.mock.calls[0][1]).toContain(`request \`${id}\``);
 });
 
+it.each([
+  ['as it is', 'opaque-s3cret', (sent) => `id-${sent}`],
+  ['percent-encoded', 'opaque+s3cret/==', (sent) => `id-${encodeURIComponent(sent)}`],
+  ['in part', 'prefix.opaque-s3cret-signature', (sent) => sent.split('.')[1]],
+])('the default log masks a request id that holds the token %s', async (_, sent, idOf) => {
+  const log = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const { call } = await mount({
+    verifyToken: throwing(new Error()),
+    requestId: () => idOf(sent),
+    onResult: undefined,
+  });
+  await call({ token: sent });
+  expect(log.mock.calls[0][1]).toContain('request `[token]`');
+});
+
 describe('the debug log', () => {
   it.each([
     [failure({ name: 'TypeError' }, 'text'), ['TypeError: jane@example.com', 'text']],
