@@ -4,6 +4,7 @@ import tseslint from 'typescript-eslint';
 
 // The folders of lib/, from the top. Each imports only from those after it.
 const layers = [
+  'sign-in',
   'http',
   'projects',
   'userinfo',
@@ -17,12 +18,18 @@ const layers = [
   'limits',
   'support',
 ];
-// Only http/ calls Express. The layers down to binding/ hand its request on to hooks, so they may import that type.
+// Only sign-in/ and http/ call Express. The layers down to binding/ hand its request on to hooks, so they may import that type.
 const lastWithRequest = layers.indexOf('binding');
 
 const forbid = (files, ...patterns) => ({
   files: [files],
   rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+});
+
+const noExpress = (allowTypeImports) => ({
+  regex: '^express$',
+  allowTypeImports,
+  message: 'Only sign-in/ and http/ call Express.',
 });
 
 export default defineConfig(
@@ -45,7 +52,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['mapper.js', 'testing.js'],
+    files: ['mapper.js', 'testing.js', 'sign-in.js'],
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
@@ -60,11 +67,7 @@ export default defineConfig(
         regex: `^(\\.\\./)+(${layers.slice(0, index + 1).join('|')}|index|mapper|testing)(/|$)`,
         message: 'Imports point down the layers only.',
       },
-      {
-        regex: '^express$',
-        allowTypeImports: index < lastWithRequest,
-        message: 'Only http/ calls Express.',
-      },
+      ...(layer === 'http' ? [] : [noExpress(index < lastWithRequest)]),
     ),
   ),
   forbid('lib/claims/**', { regex: '^(?!\\./)', message: 'claims/ imports nothing outside itself.' }),

@@ -14,7 +14,7 @@ export default defineConfig({
       onExpress(4, {
         ...SHARED,
         include: [
-          'spec/{http,projects,userinfo,binding}/*.spec.ts',
+          'spec/{http,projects,userinfo,binding,sign-in}/*.spec.ts',
           'spec/*/{deadline,signal,overload,debug-log,response-signer,token-kind}.spec.ts',
         ],
       }),

@@ -5,7 +5,7 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const isUpdate = process.argv.includes('--update');
 
-for (const entryPoint of ['index', 'mapper', 'testing']) {
+for (const entryPoint of ['index', 'mapper', 'testing', 'sign-in']) {
   const config = ExtractorConfig.prepare({
     packageJsonFullPath: `${root}package.json`,
     configObjectFullPath: undefined,

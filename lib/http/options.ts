@@ -4,7 +4,7 @@ import { manyProjects, oneProject, type ResolveProject, type SelectProject } fro
 import { isObject } from '../support/objects';
 import { isListOf, matching, option, optionChecker, optionError, toList } from '../support/options';
 import type { ProjectOptions } from '../userinfo/hooks';
-import { PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
+import { type Project, PROJECT_OPTIONS, projectCompiler } from '../userinfo/project';
 import { type Cors, createCors } from './cors';
 import { compileDpop } from './dpop';
 import type { EndpointOptions } from './types';
@@ -55,10 +55,13 @@ const checkOptions = optionChecker<AllOptions>(FACTORY_NAME, {
   getClientCertificate: option.hook,
 });
 
-const compileProject = projectCompiler(FACTORY_NAME);
+/** Checks the options of a project. */
+type CompileProject = (options: unknown) => Project;
+
+const compileOwnProject: CompileProject = projectCompiler(FACTORY_NAME);
 
 /** Checks the router's options once, and prepares everything that does not depend on a request. */
-export function compileEndpoint(input: unknown): Endpoint {
+export function compileEndpoint(input: unknown, compileProject = compileOwnProject): Endpoint {
   const options = checkOptions(input);
   const { path = ['/oauth2/userinfo', '/v1/oauth2/userinfo'], cors = true, realm = 'userinfo' } = options;
   const paths = toList(path);
@@ -76,7 +79,7 @@ export function compileEndpoint(input: unknown): Endpoint {
   return {
     paths,
     servesProjectPaths,
-    selectProject: projectSelector(options, warnings),
+    selectProject: projectSelector(options, compileProject, warnings),
     binding: { dpop, getClientCertificate: options.getClientCertificate },
     realm,
     cors: cors ? createCors(cors, !!dpop?.nonceSecret) : undefined,
@@ -89,7 +92,11 @@ export function compileEndpoint(input: unknown): Endpoint {
   };
 }
 
-function projectSelector(options: AllOptions, warnings: Warnings): SelectProject {
+function projectSelector(
+  options: AllOptions,
+  compileProject: CompileProject,
+  warnings: Warnings,
+): SelectProject {
   const given = Object.entries(options).filter(([name]) => name in PROJECT_OPTIONS);
   if (!options.resolveProject) return oneProject(compileProject(Object.fromEntries(given)));
   // An `isActive` here would look as if it held for every project.

@@ -56,7 +56,7 @@ const describeServed = nonThrowing(({ table, user, rules, claims }: ServedRecord
 });
 
 /** Logs a line, with an error's stack frames. Its message stays out, since it can quote a user's data. */
-function logError(line: string, cause: unknown): void {
+export function logError(line: string, cause: unknown): void {
   const { stack, message } = isObject(cause) ? cause : {};
   const stackWithoutMessage =
     typeof stack === 'string' && typeof message === 'string' ? stack.replace(message, '') : '';

@@ -26,7 +26,11 @@ import type { UserInfoRouterOptions } from './types';
  * ```
  */
 export function createUserInfoRouter(options: UserInfoRouterOptions): Router {
-  const endpoint = compileEndpoint(options);
+  return routerFor(compileEndpoint(options));
+}
+
+/** Makes the router of an endpoint that has been compiled. */
+export function routerFor(endpoint: Endpoint): Router {
   return createRoutes(endpoint.paths, endpoint.servesProjectPaths, (req, res, isProjectPath) => {
     const exchange = new Exchange(req, res, endpoint.timeoutMs);
     // Express 4 does not catch a rejection. Only a host that has broken `res` can cause one.

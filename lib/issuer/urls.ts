@@ -33,6 +33,11 @@ export function checkUrlOption(
   throw optionError(factoryName, name, `${takes}${when}`);
 }
 
+/** Whether a URL names this machine. */
+export function isLoopback(url: string): boolean {
+  return LOOPBACK_HOST.test(new URL(url).hostname);
+}
+
 /** Shows a URL in a reason, without the query or credentials, which may hold an API key. */
 export function showUrl(url: string): string {
   return quote(url.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//'));

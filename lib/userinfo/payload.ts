@@ -99,7 +99,7 @@ function wrongType(claim: string): InvalidTokenError {
 }
 
 /** Whether `sub` is the client itself. Auth0 writes a machine's `sub` as `<client>@clients`. Spring names the client in `aud` only. */
-function isMachineToken(sub: string, clientId: string | undefined, aud: unknown): boolean {
+export function isMachineToken(sub: string, clientId: string | undefined, aud: unknown): boolean {
   if (clientId === undefined) return aud === sub || (Array.isArray(aud) && aud.includes(sub));
   return sub === clientId || sub === `${clientId}@clients`;
 }

@@ -6,3 +6,11 @@ export function stopClock() {
   onTestFinished(() => void vi.useRealTimers());
   return (ms) => vi.setSystemTime(Date.now() + ms);
 }
+
+/** Moves `Date` on until the test ends, and lets it run. It returns the new time in seconds. */
+export function skipSeconds(seconds) {
+  const now = Date.now() + seconds * 1000;
+  vi.useFakeTimers({ toFake: ['Date'], now, shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
+  return Math.floor(now / 1000);
+}
