@@ -2,7 +2,7 @@ import dayjs from 'dayjs';
 import { DateTime } from 'luxon';
 import { Temporal } from 'temporal-polyfill';
 import { expect, it } from 'vitest';
-import { warning, warningsFor } from '../helpers/record-warnings';
+import { warning, warningsFor, withRecords } from '../helpers/warnings';
 
 const past = new Date(Date.now() - 86_400_000);
 const future = new Date(Date.now() + 86_400_000);
@@ -34,7 +34,9 @@ it.each([
     time,
   ]),
 ])('warns of %s: %o', async (field, value) => {
-  expect(await warningsFor({ id: 1, [field]: value })).toEqual([warning('INACTIVE_USER', `"${field}"`)]);
+  expect(await warningsFor(withRecords({ id: 1, [field]: value }))).toEqual([
+    warning('INACTIVE_USER', `"${field}"`),
+  ]);
 });
 
 it.each([
@@ -50,7 +52,7 @@ it.each([
   { suspended_at: past, suspended_till: past, status: 'suspended' },
   { locked_until: future, bannerExpires: future, trialEndsAt: future },
 ])('stays silent for %o', async (members) => {
-  expect(await warningsFor({ id: 1, ...members })).toEqual([]);
+  expect(await warningsFor(withRecords({ id: 1, ...members }))).toEqual([]);
 });
 
 it.each([
@@ -62,13 +64,13 @@ it.each([
   [{ deletedAt: past, banned: true, banExpires: past }, ['deletedAt']],
   [{ banned_until: past, suspended_till: future }, ['suspended_till']],
 ])('tells a ban that has ended from the rest of %o', async (members, fields) => {
-  expect(await warningsFor({ id: 1, ...members })).toEqual(
+  expect(await warningsFor(withRecords({ id: 1, ...members }))).toEqual(
     fields.map((field) => warning('INACTIVE_USER', `"${field}"`)),
   );
 });
 
 it('warns with empty fields too, which say nothing about who may be served', async () => {
-  expect(await warningsFor({ disabled: true }, { fields: {} })).toEqual([
+  expect(await warningsFor(withRecords({ disabled: true }, { fields: {} }))).toEqual([
     warning('INACTIVE_USER', '"disabled"'),
   ]);
 });

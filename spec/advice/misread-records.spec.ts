@@ -3,8 +3,15 @@ import { EventEmitter } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
 import { COMMON_FIELDS, OIDC_SCOPES } from '../../lib';
 import { project, throwing } from '../helpers/endpoint';
-import { email, PRIVATE, warning, warningsFor, withFields } from '../helpers/record-warnings';
-import { watchWarnings } from '../helpers/warnings';
+import {
+  email,
+  PRIVATE,
+  warning,
+  warningsFor,
+  watchWarnings,
+  withFields,
+  withRecords,
+} from '../helpers/warnings';
 
 it.each([
   [{ ID: 1, EMAIL: email, FIRST_NAME: PRIVATE }, {}, ['EMAIL', 'FIRST_NAME']],
@@ -17,7 +24,7 @@ it.each([
   [{ id: 1, teams: ['a', 'b'] }, withFields({ groups: 'teamss' }), ['teams']],
   [{ id: 1, name: PRIVATE, Locale: 'en' }, { fields: undefined }, ['Locale']],
 ])('warns of a field that is nearly one that is read, in %o with %o', async (record, options, fields) => {
-  expect(await warningsFor(record, options)).toEqual(
+  expect(await warningsFor(withRecords(record, options))).toEqual(
     fields.map((field) => warning('UNMAPPED_FIELD', `the record has "${field}"`)),
   );
 });
@@ -29,7 +36,7 @@ it("warns of a common name that is a class's getter, without fields", async () =
       throw new Error('loads a relation');
     },
   });
-  expect(await warningsFor(record, { fields: undefined })).toEqual([
+  expect(await warningsFor(withRecords(record, { fields: undefined }))).toEqual([
     warning('UNMAPPED_FIELD', '"firstName".*COMMON_FIELDS'),
   ]);
 });
@@ -46,7 +53,9 @@ describe('an email under a name that is not read', () => {
     [{ id: 1, email }, withFields({ email: 'contact' }), 'email'],
     [{ id: 1, mail: email }, withFields({ email: (user) => user.contact }), 'mail'],
   ])('gets a warning in %o with %o', async (record, options, field) => {
-    expect(await warningsFor(record, options)).toEqual([warning('UNMAPPED_FIELD', `email: '${field}'`)]);
+    expect(await warningsFor(withRecords(record, options))).toEqual([
+      warning('UNMAPPED_FIELD', `email: '${field}'`),
+    ]);
   });
 
   it.each([
@@ -62,7 +71,7 @@ describe('an email under a name that is not read', () => {
       {},
     ],
   ])('gets none in %o with %o', async (record, options) => {
-    expect(await warningsFor(record, options)).toEqual([]);
+    expect(await warningsFor(withRecords(record, options))).toEqual([]);
   });
 });
 
@@ -94,14 +103,14 @@ describe.each([
     // `image` is one of the names that COMMON_FIELDS reads.
     const options = { fields: fields && { ...fields, picture: 'photo' }, scopes: OIDC_SCOPES };
     for (const record of records)
-      await warningsFor(record, { ...options, scope: 'openid profile email address' });
+      await warningsFor(withRecords(record, { ...options, scope: 'openid profile email address' }));
     expect(touch).not.toHaveBeenCalled();
   });
 });
 
 it('warns of an unread Address, though it does not look into it', async () => {
   const options = { scopes: OIDC_SCOPES, scope: 'openid address' };
-  expect(await warningsFor({ id: 1, Address: { country: 'NO' } }, options)).toEqual([
+  expect(await warningsFor(withRecords({ id: 1, Address: { country: 'NO' } }, options))).toEqual([
     warning('UNMAPPED_FIELD', '"Address"'),
   ]);
 });
@@ -120,7 +129,7 @@ it.each([
   [{ pk: null, mail: null }, { fields: { sub: 'pk', email: 'mail' } }, /are null/],
   [{ user_id: null, a: null }, withFields({ name: (user) => `${user.a}` }), /are null/],
 ])('warns of a record that is no user (%#)', async (record, options, problem) => {
-  expect(await warningsFor(record, options)).toEqual([warning('EMPTY_RECORD', problem)]);
+  expect(await warningsFor(withRecords(record, options))).toEqual([warning('EMPTY_RECORD', problem)]);
 });
 
 it.each([
@@ -129,7 +138,7 @@ it.each([
   ),
   ...[[null], ['admin', undefined]].map((groups) => [groups, /"groups" is a list that holds a null/]),
 ])('warns of the custom claim %j', async (groups, problem) => {
-  expect(await warningsFor({ id: 1, groups })).toEqual([warning('MODEL_IN_CLAIM', problem)]);
+  expect(await warningsFor(withRecords({ id: 1, groups }))).toEqual([warning('MODEL_IN_CLAIM', problem)]);
 });
 
 it.each([
@@ -170,12 +179,14 @@ it.each([
     { count: 0 },
   ].map((record) => [record, { fields: {} }]),
 ])('stays silent for %o with %o', async (record, options) => {
-  expect(await warningsFor(record, options)).toEqual([]);
+  expect(await warningsFor(withRecords(record, options))).toEqual([]);
 });
 
 it('warns of a field among thousands', async () => {
   const wide = Object.fromEntries(Array.from({ length: 2500 }, (_, index) => [`column${index}`, 1]));
-  expect(await warningsFor({ id: 1, ...wide, EMAIL: email })).toEqual([warning('UNMAPPED_FIELD', '"EMAIL"')]);
+  expect(await warningsFor(withRecords({ id: 1, ...wide, EMAIL: email }))).toEqual([
+    warning('UNMAPPED_FIELD', '"EMAIL"'),
+  ]);
 });
 
 it.each([

@@ -1,7 +1,7 @@
 // A client may take an address without its flag for verified, so that gets a warning, and its advice must be safe to paste.
 import { describe, expect, it } from 'vitest';
 import { COMMON_FIELDS, DEFAULT_SCOPES, mapScopesToClaims } from '../../lib';
-import { email, warning, warningsFor, withFields } from '../helpers/record-warnings';
+import { email, warning, warningsFor, withFields, withRecords } from '../helpers/warnings';
 
 describe('an address that is sent without its flag', () => {
   const aboutFlag = (field) => [
@@ -23,7 +23,7 @@ describe('an address that is sent without its flag', () => {
     ['isVerified', false],
     ['confirmed_at', null],
   ])('warns of %s: %o', async (field, value) => {
-    expect(await warningsFor({ id: 1, email, [field]: value })).toEqual(aboutFlag(field));
+    expect(await warningsFor(withRecords({ id: 1, email, [field]: value }))).toEqual(aboutFlag(field));
   });
 
   it.each([
@@ -36,18 +36,22 @@ describe('an address that is sent without its flag', () => {
     'mobileNoVerified',
   ])('warns of %s for a phone number', async (field) => {
     expect(
-      await warningsFor({ id: 1, email, emailVerified: true, phone: '+15555550100', [field]: false }),
+      await warningsFor(
+        withRecords({ id: 1, email, emailVerified: true, phone: '+15555550100', [field]: false }),
+      ),
     ).toEqual(aboutFlag(field));
   });
 
   it('warns without fields too', async () => {
-    const warnings = await warningsFor({ id: 1, email, emailVerified: false }, { fields: undefined });
+    const warnings = await warningsFor(
+      withRecords({ id: 1, email, emailVerified: false }, { fields: undefined }),
+    );
     expect(warnings).toEqual(aboutFlag('emailVerified'));
   });
 
   it('warns of an unset flag under its own name, when fields reads another that is missing', async () => {
     const options = { fields: { email_verified: 'confirmedAt' } };
-    expect(await warningsFor({ id: 1, email, email_verified: false }, options)).toEqual(
+    expect(await warningsFor(withRecords({ id: 1, email, email_verified: false }, options))).toEqual(
       aboutFlag('email_verified'),
     );
   });
@@ -56,15 +60,17 @@ describe('an address that is sent without its flag', () => {
     const model = Object.assign(Object.create({ email }), {
       _doc: { _id: 1, email, isEmailVerified: false },
     });
-    expect(await warningsFor(model)).toEqual(aboutFlag('isEmailVerified'));
+    expect(await warningsFor(withRecords(model))).toEqual(aboutFlag('isEmailVerified'));
   });
 
   it('warns for a later user, whose record is the first to have the field', async () => {
     expect(
-      await warningsFor([
-        { id: 1, email, emailVerified: true },
-        { id: 2, email, isEmailVerified: false },
-      ]),
+      await warningsFor(
+        withRecords([
+          { id: 1, email, emailVerified: true },
+          { id: 2, email, isEmailVerified: false },
+        ]),
+      ),
     ).toEqual(aboutFlag('isEmailVerified'));
   });
 });
@@ -103,13 +109,13 @@ describe('following the advice to the letter', () => {
     [{}, { name: (user) => user.nick }],
   ])('ends the warning and sends false, for an unverified %o with %o', async (members, own) => {
     const record = { id: 1, email, ...members };
-    const warnings = await warningsFor(record, withFields(own));
+    const warnings = await warningsFor(withRecords(record, withFields(own)));
     expect(warnings).toEqual([warning('UNMAPPED_FIELD', '"email" was sent without "email_verified"')]);
     const entries = entriesIn(warnings[0]);
     expect(entries).toHaveLength(2);
     for (const entry of entries) {
       const options = withFields({ ...own, ...entry });
-      expect(await warningsFor([record, { id: 2, email }], options)).toEqual([]);
+      expect(await warningsFor(withRecords([record, { id: 2, email }], options))).toEqual([]);
       expect([record, { email }].map((user) => flagSent(user, options.fields))).toEqual([false, false]);
     }
   });
@@ -122,14 +128,14 @@ describe('following the advice to the letter', () => {
     [{ emailVerificationStatus: true }],
   ])('sends true for a verified %o, whose developer is warned too', async (members) => {
     const record = { id: 1, email, ...members };
-    const [entry] = entriesIn((await warningsFor(record))[0]);
+    const [entry] = entriesIn((await warningsFor(withRecords(record)))[0]);
     expect(flagSent(record, entry)).toBe(true);
   });
 
   it.each(['', '0000-00-00 00:00:00', null])(
     'suits a verified user too, when it came for a date of %o',
     async (confirmed_at) => {
-      const [entry] = entriesIn((await warningsFor({ id: 1, email, confirmed_at }))[0]);
+      const [entry] = entriesIn((await warningsFor(withRecords({ id: 1, email, confirmed_at })))[0]);
       expect(
         [confirmed_at, new Date()].map((time) => flagSent({ email, confirmed_at: time }, entry)),
       ).toEqual([false, true]);
@@ -138,8 +144,8 @@ describe('following the advice to the letter', () => {
 
   it.each([false, 'sent'])("sends false for a phone's flag of %o", async (isPhoneVerified) => {
     const record = { id: 1, phone: '+15555550100', isPhoneVerified };
-    const options = withFields(entriesIn((await warningsFor(record))[0])[0]);
-    expect(await warningsFor(record, options)).toEqual([]);
+    const options = withFields(entriesIn((await warningsFor(withRecords(record)))[0])[0]);
+    expect(await warningsFor(withRecords(record, options))).toEqual([]);
     expect(flagSent(record, options.fields, 'phone_number_verified')).toBe(false);
   });
 
@@ -148,9 +154,9 @@ describe('following the advice to the letter', () => {
     [{ id: 1, EMAIL: email, EMAIL_VERIFIED: 0 }, COMMON_FIELDS],
     [{ id: 1, name: 'Jane', emailAddress: email }, undefined],
   ])('sends an email that was not read together with its flag, for %o', async (record, before) => {
-    const entries = (await warningsFor(record, { fields: before })).flatMap(entriesIn);
+    const entries = (await warningsFor(withRecords(record, { fields: before }))).flatMap(entriesIn);
     const fields = Object.assign({ ...before }, ...entries);
-    expect(await warningsFor(record, { fields })).toEqual([]);
+    expect(await warningsFor(withRecords(record, { fields }))).toEqual([]);
     expect(mapScopesToClaims({ ...record, sub: 'u1' }, 'email', { fields })).toEqual({
       sub: 'u1',
       email,
@@ -170,7 +176,7 @@ it('warns once for a router, whatever its users and its projects', async () => {
     fields: { ...COMMON_FIELDS },
   });
   const noProject = { verifyToken: undefined, findUser: undefined, scopes: undefined, fields: undefined };
-  expect(await warningsFor(records, { ...noProject, resolveProject })).toHaveLength(1);
+  expect(await warningsFor(withRecords(records, { ...noProject, resolveProject }))).toHaveLength(1);
 });
 
 it.each([
@@ -181,5 +187,5 @@ it.each([
   ['there is no email', { email: null }, {}],
   ['a phone number has no field that could be its flag', { phone: '+15555550100' }, {}],
 ])('stays silent when %s', async (_, members, options) => {
-  expect(await warningsFor({ id: 1, ...members }, options)).toEqual([]);
+  expect(await warningsFor(withRecords({ id: 1, ...members }, options))).toEqual([]);
 });

@@ -1,15 +1,14 @@
 import { expect, it } from 'vitest';
 import { DEFAULT_SCOPES } from '../../lib';
-import { JANE, key, mount } from '../helpers/endpoint';
-import { watchWarnings } from '../helpers/warnings';
+import { JANE } from '../helpers/endpoint';
+import { warning, warningsFor } from '../helpers/warnings';
 
-async function warningsFor(members, options) {
-  const warnings = watchWarnings();
-  const { call } = await mount({ findUser: () => ({ ...JANE, ...members }), ...options });
-  for (let count = 0; count < 2; count++) expect((await call({ token: await key.sign() })).status).toBe(200);
-  return warnings;
-}
-
+const verifyToken = (sub) => ({ sub, scope: 'openid profile email' });
+const withJane = (members, options) => ({
+  verifyToken,
+  findUser: () => ({ ...JANE, ...members }),
+  ...options,
+});
 const withClaim = (name) => ({ ...DEFAULT_SCOPES, profile: ['name', name] });
 
 it.each([
@@ -20,7 +19,7 @@ it.each([
   [{ active: false }, { fields: { email_verified: (user) => user.active } }],
   [{ banned: true }, { scopes: withClaim('banned') }],
 ])('does not take %o for an inactive user, given %o', async (members, options) => {
-  expect(await warningsFor(members, options)).toEqual([]);
+  expect(await warningsFor(withJane(members, options))).toEqual([]);
 });
 
 it.each([
@@ -28,7 +27,7 @@ it.each([
   [{ active: false, email_active: true }, { fields: { email_verified: 'email_active' } }, 'active'],
   [{ banned: true }, { scopes: withClaim('banned'), fields: { banned: 'muted' } }, 'banned'],
 ])('takes %o for an inactive user, given %o', async (members, options, field) => {
-  expect(await warningsFor(members, options)).toEqual([
+  expect(await warningsFor(withJane(members, options))).toEqual([
     { code: 'USERINFO_INACTIVE_USER', message: expect.stringContaining(`"${field}"`) },
   ]);
 });
@@ -39,18 +38,29 @@ it.each([
   [new ArrayBuffer(1)],
   [{ roles: [{ admin: Buffer.from([0]) }] }],
 ])('warns about the raw bytes in a custom claim of %o', async (admin) => {
-  expect(await warningsFor({ admin }, { scopes: withClaim('admin') })).toEqual([
+  expect(await warningsFor(withJane({ admin }, { scopes: withClaim('admin') }))).toEqual([
     { code: 'USERINFO_MODEL_IN_CLAIM', message: expect.stringMatching(/"admin" holds raw bytes/) },
   ]);
 });
 
 it('does not warn about bytes that an object hides behind its toJSON', async () => {
   const admin = { buffer: Buffer.from([0]), toJSON: () => '00' };
-  expect(await warningsFor({ admin }, { scopes: withClaim('admin') })).toEqual([]);
+  expect(await warningsFor(withJane({ admin }, { scopes: withClaim('admin') }))).toEqual([]);
 });
 
 it('warns when a null flag is sent as false while a field that is not read has a value', async () => {
-  expect(await warningsFor({ email_verified: null, emailVerified: true })).toEqual([
+  expect(await warningsFor(withJane({ email_verified: null, emailVerified: true }))).toEqual([
     { code: 'USERINFO_UNMAPPED_FIELD', message: expect.stringContaining('"emailVerified"') },
   ]);
+});
+
+it.each([
+  [{ _doc: JANE, $__: {}, name: 'Jane' }, [warning('EMPTY_RECORD', 'spread')]],
+  [
+    { dataValues: JANE, name: 'Jane', email: 'j@example.com', email_verified: true },
+    [warning('EMPTY_RECORD', 'spread')],
+  ],
+  [{ ...JANE, _doc: 'passport' }, []],
+])('warns about a spread model, even with claims added (%#)', async (record, expected) => {
+  expect(await warningsFor({ verifyToken, findUser: () => record })).toEqual(expected);
 });

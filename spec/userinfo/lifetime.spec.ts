@@ -5,7 +5,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { stopClock } from '../helpers/clock';
 import { key, mount, verifierFor } from '../helpers/endpoint';
 import { now } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warning, warningsFor, withPayload } from '../helpers/warnings';
 
 const HOUR = 3600;
 const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];
@@ -177,13 +177,6 @@ it.each([
 });
 
 describe('USERINFO_UNCHECKED_LIFETIME', () => {
-  async function warningsFor(members) {
-    const warnings = watchWarnings();
-    const answer = await setUp();
-    for (let count = 0; count < 2; count++) expect((await answer(members)).status).toBe(200);
-    return warnings;
-  }
-
   it.each([
     ...[...UNREADABLE, ...NEGATIVE].map((value) => ['expires_at', value]),
     ['exp', 'soon'],
@@ -194,7 +187,7 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
     ['is_revoked', 2],
     ['revokedAt', new Date(NaN)],
   ])('comes once for %s of %o, and does not show the value', async (name, value) => {
-    expect(await warningsFor({ [name]: value })).toEqual([
+    expect(await warningsFor(withPayload({ [name]: value }))).toEqual([
       {
         code: 'USERINFO_UNCHECKED_LIFETIME',
         message: `The router cannot read "${name}" in verifyToken's result, so it did not check it. Check it in verifyToken, and then convert it to a Date or leave it out.`,
@@ -203,7 +196,7 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
   });
 
   it('comes for an expiry without a time zone that is past in UTC, but not everywhere', async () => {
-    expect(await warningsFor({ expiresAt: sql(now() - HOUR) })).toEqual([
+    expect(await warningsFor(withPayload({ expiresAt: sql(now() - HOUR) }))).toEqual([
       {
         code: 'USERINFO_UNCHECKED_LIFETIME',
         message: expect.stringMatching(/"expiresAt" .* no time zone.*to a Date/),
@@ -221,7 +214,17 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
     () => ({ exp: now() + HOUR, expires_at: 'soon' }),
   ])('does not come for %s', async (members) => {
     stopClock();
-    expect(await warningsFor(members())).toEqual([]);
+    expect(await warningsFor(withPayload(members()))).toEqual([]);
+  });
+
+  it.each([
+    ...[new Date(Date.now() + 86_400_000), String(now() + 86_400), 1n, NaN].map((nbf) => [
+      nbf,
+      [warning('UNCHECKED_LIFETIME', '"nbf"')],
+    ]),
+    ...[undefined, null, 0, now()].map((nbf) => [nbf, []]),
+  ])('comes for an nbf that is not a number (%#)', async (nbf, expected) => {
+    expect(await warningsFor(withPayload({ nbf }))).toEqual(expected);
   });
 });
 

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { JANE_CLAIMS, key, mount, throwing } from '../helpers/endpoint';
 import { FAULTS, keySet, remoteServer } from '../helpers/remote';
 import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, signJson, signUnchecked } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warningsFor, withPayload } from '../helpers/warnings';
 
 async function answer(options, token = 't') {
   const { call, reason } = await mount({ envelope: false, ...options });
@@ -83,25 +83,16 @@ it.each([
 });
 
 describe('a client under a name that is not read', () => {
-  async function warningsFor(members, options) {
-    const warnings = watchWarnings();
-    const { call } = await mount({
-      verifyToken: () => ({ sub: 'u1', scope: 'openid', ...members }),
-      ...options,
-    });
-    for (const token of 'ab') await call({ token });
-    return warnings;
-  }
   const isActive = () => true;
 
   it.each([
     [{ clientId: 'blocked' }, { isActive }],
-    [{ clientId: 'blocked' }, { isActive: () => false }],
+    [{ clientId: 'blocked' }, { isActive: () => false, status: 401 }],
     [{ client: { id: 'blocked' } }, { requestedClaims: () => [] }],
     [{ clientId: 7 }, { mapSubject: () => 'p' }],
     [{ clientId: 'blocked', client_id: null }, { jwtResponse: () => null }],
   ])('gets one warning for %j with %o', async (members, options) => {
-    const warnings = await warningsFor(members, options);
+    const warnings = await warningsFor(withPayload(members, options));
     expect(warnings).toEqual([
       { code: 'USERINFO_UNMAPPED_FIELD', message: expect.stringContaining('client_id') },
     ]);
@@ -113,6 +104,6 @@ describe('a client under a name that is not read', () => {
     [{ clientId: 'a', azp: 'a' }, { isActive }],
     [{ client: null }, { isActive }],
   ])('gets none for %j with %o', async (members, options) =>
-    expect(await warningsFor(members, options)).toEqual([]),
+    expect(await warningsFor(withPayload(members, options))).toEqual([]),
   );
 });

@@ -10,11 +10,11 @@ import {
 import { key, mount, project } from '../helpers/endpoint';
 import { json, remoteServer } from '../helpers/remote';
 import { accessClaims, AUDIENCE, ISSUER, signJson } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warning, watchWarnings } from '../helpers/warnings';
 
 const SECRET = 's'.repeat(32);
 const hmacToken = (claims) => signJson(accessClaims(claims), { alg: 'HS256' }, Buffer.from(SECRET));
-const suspect = (text) => [{ code: 'USERINFO_SUSPECT_OPTION', message: expect.stringContaining(text) }];
+const suspect = (text) => [warning('SUSPECT_OPTION', text)];
 
 async function refusal(options, token = 'opaque') {
   const { call, reason } = await mount(options);
