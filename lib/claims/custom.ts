@@ -1,12 +1,16 @@
+import { withWellFormedJson } from './json';
 import { type Fields, kindOf } from './values';
 
-/** How far into a custom claim we look. The depth limit also stops cyclic references. */
+/** How far into a custom claim we look for sets, maps and promises. The depth limit also stops cyclic references. */
 export const MAX_CLAIM_DEPTH = 4;
 
 /** Stands for a value that JSON would write as `{}`, whatever it holds. */
 const UNREADABLE = Symbol();
 
-/** Reads a custom claim unchanged, except that a `Set` becomes a list. A promise or a `Map` in it makes it unreadable. */
+/**
+ * Reads a custom claim unchanged, except that a `Set` becomes a list, and text becomes well-formed.
+ * A promise or a `Map` in it makes it unreadable.
+ */
 export function readCustom(value: unknown): unknown {
   const data = toData(value, MAX_CLAIM_DEPTH);
   return data === UNREADABLE ? undefined : data;
@@ -20,25 +24,28 @@ export function ignoreRejection(value: unknown): void {
   }
 }
 
-/** Converts sets to lists. It returns the same object when nothing in it has to change. */
+/** Converts sets to lists, and mends text. It returns the same object when nothing in it has to change. */
 function toData(value: unknown, depth: number): unknown {
+  if (typeof value === 'string') return value.toWellFormed();
   if (typeof value !== 'object' || value === null) return value;
   const { then, toJSON } = value as Fields;
   if (typeof then === 'function') {
     ignoreRejection(value);
     return UNREADABLE;
   }
-  if (typeof toJSON === 'function' || depth === 0) return value;
-  const kind = kindOf(value);
+  const kind = typeof toJSON === 'function' || depth === 0 ? undefined : kindOf(value);
   if (kind === 'Map') return UNREADABLE;
   if (kind === 'Set') return toData([...(value as Set<unknown>)], depth);
-  if (kind !== 'Array' && kind !== 'Object') return value;
+  // We do not look into any other object, so only its JSON shows its text.
+  if (kind !== 'Array' && kind !== 'Object') return withWellFormedJson(value);
 
-  const before: unknown[] = Array.isArray(value) ? value : Object.values(value);
+  const keys = Array.isArray(value) ? [] : Object.keys(value);
+  const before: unknown[] = Array.isArray(value) ? value : keys.map((key) => (value as Fields)[key]);
   const after = before.map((item) => toData(item, depth - 1));
   if (after.includes(UNREADABLE)) return UNREADABLE;
-  if (after.every((item, index) => Object.is(item, before[index]))) return value;
+  const hasSameItems = after.every((item, index) => Object.is(item, before[index]));
+  if (hasSameItems && keys.every((key) => key.isWellFormed())) return value;
   return Array.isArray(value)
     ? after
-    : Object.fromEntries(Object.keys(value).map((key, index) => [key, after[index]]));
+    : Object.fromEntries(keys.map((key, index) => [key.toWellFormed(), after[index]]));
 }

@@ -82,18 +82,6 @@ export function releaseClaims(
   return claims;
 }
 
-/** Writes claims as JSON, which has no big integers: one in a custom claim becomes its decimal text. */
-export function claimsToJson(claims: object): string {
-  try {
-    return JSON.stringify(claims);
-  } catch {
-    // A replacer slows every value down, so it is the second try.
-    return JSON.stringify(claims, (_name, value: unknown) =>
-      typeof value === 'bigint' ? String(value) : value,
-    );
-  }
-}
-
 function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null) throw misuse('"options" takes an object');
   for (const name in options) {

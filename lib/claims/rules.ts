@@ -55,8 +55,12 @@ function reporting<T>(
   };
 }
 
-const text = reporting(readTrimmed, 'text');
-const link = reporting(readLink, 'a path, or an http, https or data:image URL');
+// Text that was cut to a length can end in half of a surrogate pair. Strict JSON parsers refuse that, so it becomes U+FFFD.
+const text = reporting((value) => readTrimmed(value)?.toWellFormed(), 'text');
+const link = reporting(
+  (value) => readLink(value)?.toWellFormed(),
+  'a path, or an http, https or data:image URL',
+);
 const flagOrDate = reporting(
   (value) => readFlag(value) ?? (isZeroDate(value) ? false : undefined),
   'a boolean, or the date of the verification',
@@ -119,7 +123,7 @@ export const STANDARD_CLAIMS: ReadonlyMap<string, Reader> = new Map(
   } satisfies Record<Exclude<keyof UserRecord, 'sub'>, Reader>),
 );
 
-/** The rule for a claim. A standard claim is converted to its standard type, and a custom claim is sent unchanged. */
+/** The rule for a claim. A standard claim is converted to its standard type, and a custom claim is sent whole. */
 export function ruleFor(name: string, fields: FieldTable): ClaimRule {
   const standard = STANDARD_CLAIMS.get(name);
   const read = standard ?? custom;

@@ -2,7 +2,7 @@ import { randomUUID } from 'crypto';
 import type { Request, Response } from 'express';
 import type { Credentials } from '../binding/binding';
 import { makeNonce } from '../binding/dpop-proof';
-import { claimsToJson } from '../claims/map';
+import { claimsToJson } from '../claims/json';
 import type { Claims } from '../claims/types';
 import { badReturn } from '../support/errors';
 import { isNullish, type JsonObject } from '../support/objects';

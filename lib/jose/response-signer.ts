@@ -1,4 +1,4 @@
-import { claimsToJson } from '../claims/map';
+import { claimsToJson } from '../claims/json';
 import type { Claims } from '../claims/types';
 import { setBrand } from '../support/brands';
 import { Failure } from '../support/errors';
