@@ -17,10 +17,15 @@ type FieldSource<Row> = FieldName<Row> | readonly FieldName<Row>[] | ((user: Row
 /**
  * Where a record holds each claim. `Row` checks the names of the fields, and types a function's argument.
  * To have the names of the claims checked too, list your custom ones in `Custom`, or give `never`.
+ * A custom claim is sent whole, so from a relation pick only what may be sent.
  *
  * @example
  * ```ts
- * const fields: FieldTable<User, 'groups'> = { ...COMMON_FIELDS, picture: 'avatar', groups: (user) => user.teams };
+ * const fields: FieldTable<User, 'groups'> = {
+ *   ...COMMON_FIELDS,
+ *   picture: 'avatar',
+ *   groups: (user) => user.teams.map((team) => team.name),
+ * };
  * ```
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- without a row's type, any table must fit

@@ -13,7 +13,7 @@ const FLAGS: ReadonlyMap<string, boolean> = new Map([
 /** Times in 1970 are not taken for real events, because a store's zero time lands there in some zones. */
 const EARLIEST_EVENT = Date.UTC(1971, 0) / 1000;
 
-/** Reads a verified flag: a boolean as drivers return one, or the time of the verification. It never goes by truthiness. */
+/** Reads a verified flag: a boolean as drivers return one, or the verification's date, though not as a number. It never goes by truthiness. */
 export function readFlag(value: unknown): boolean | undefined {
   if (typeof value === 'boolean') return value;
   // MySQL's BIT(1) arrives as a buffer of one byte.

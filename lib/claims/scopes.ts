@@ -3,10 +3,12 @@ export type ScopeTable = Readonly<Record<string, readonly string[]>>;
 
 /**
  * The default scope table: the claims of Stytch's "Get UserInfo".
+ * A custom claim that you add is sent whole, so if it is a relation, pick what may be sent with a function in `fields`.
  *
  * @example
  * ```ts
  * const scopes = { ...DEFAULT_SCOPES, groups: ['groups'] };
+ * const fields: FieldTable<User> = { groups: (user) => user.teams.map((team) => team.name) };
  * ```
  */
 export const DEFAULT_SCOPES = freezeTable({

@@ -74,7 +74,7 @@ type StoredTime = Stored<string | number | bigint | object>;
  *
  * @example
  * ```ts
- * const user = { given_name: row.firstName, email: row.email } satisfies UserRecord;
+ * const user = { given_name: row.firstName, family_name: row.lastName } satisfies UserRecord;
  * ```
  */
 export interface UserRecord {
@@ -112,11 +112,11 @@ export interface UserRecord {
   updated_at?: StoredTime;
   /** The email address. */
   email?: StoredText;
-  /** A flag, or the time of the verification. `null` means `false`. */
+  /** A flag, or the verification's date as a date object or date text. A number must be 0 or 1. `null` means `false`. */
   email_verified?: boolean | StoredTime;
   /** The phone number. */
   phone_number?: StoredText;
-  /** A flag, or the time of the verification. `null` means `false`. */
+  /** A flag, or the verification's date as a date object or date text. A number must be 0 or 1. `null` means `false`. */
   phone_number_verified?: boolean | StoredTime;
   /** An object, its JSON text, or the address written out. */
   address?: Stored<string | { [Member in keyof AddressClaim]?: StoredText }>;
