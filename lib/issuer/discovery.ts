@@ -4,7 +4,7 @@ import { UnavailableError } from '../support/errors';
 import { isObject } from '../support/objects';
 import { anyOf, quote } from '../support/text';
 import { type IssuerClient, unusableReply } from './fetch-json';
-import { isAllowedUrl, showUrl } from './urls';
+import { isAllowedUrl, isForeignLoopback, showUrl } from './urls';
 
 /** The URL of an issuer's introspection endpoint. */
 export interface IntrospectionEndpoint {
@@ -77,6 +77,10 @@ export async function discover(
     if (typeof url !== 'string') problems.push(`${showUrl(location)} names no ${member}`);
     else if (!isAllowedUrl(url, client.options))
       problems.push(`${member} is not an https URL without credentials`);
+    else if (isForeignLoopback(url, issuerUrl, client.options))
+      problems.push(
+        `${member} is ${showUrl(url)}, which is http on loopback, but the issuer is not on loopback`,
+      );
     else return url;
   }
   throw new UnavailableError(`discovery failed: ${problems.join('; ')}`);

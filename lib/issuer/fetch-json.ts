@@ -10,7 +10,7 @@ import { showUrl } from './urls';
 export interface RemoteOptions {
   /** The limit on one call, with its retries and the reply's body. Default: 5000. */
   timeoutMs?: number | undefined;
-  /** Allows `http:` URLs that are not on loopback. Default: `false`. */
+  /** Allows any `http:` URL. Without it, one must be on loopback, as must an issuer whose metadata names it. Default: `false`. */
   allowInsecureHttp?: boolean | undefined;
   /** Replaces the global `fetch`, for a proxy or a private CA. */
   fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;

@@ -20,6 +20,20 @@ export function isAllowedUrl(text: string, { allowInsecureHttp }: UrlOptions): b
   );
 }
 
+/**
+ * Whether a URL in an issuer's metadata is http on our loopback, though the issuer is elsewhere.
+ * That is no server of the issuer's, so it must neither get tokens and credentials nor supply keys.
+ */
+export function isForeignLoopback(
+  text: string,
+  issuerUrl: string,
+  { allowInsecureHttp }: UrlOptions,
+): boolean {
+  const { protocol, hostname } = new URL(text);
+  if (allowInsecureHttp || protocol !== 'http:') return false;
+  return LOOPBACK_HOST.test(hostname) && !LOOPBACK_HOST.test(new URL(issuerUrl).hostname);
+}
+
 /** Throws unless an option holds a URL that we may fetch. */
 export function checkUrlOption(
   factoryName: string,

@@ -1,6 +1,7 @@
-import { expect, it, vi } from 'vitest';
-import { createJwtVerifier, InvalidTokenError } from '../../lib';
+import { describe, expect, it, vi } from 'vitest';
+import { createIntrospectionVerifier, createJwtVerifier, InvalidTokenError } from '../../lib';
 import { stopClock } from '../helpers/clock';
+import { mount } from '../helpers/endpoint';
 import { FAULTS, json, keySet, remoteServer } from '../helpers/remote';
 import { AUDIENCE, makeKey, now } from '../helpers/tokens';
 
@@ -102,4 +103,50 @@ it('follows a key set that moves, and remembers where it is while the metadata i
   Object.assign(routes, { [OPENID]: json({}, 500), '/b': keySet(old) });
   advance(COOLDOWN);
   await accepts(verify, token);
+});
+
+describe.each([
+  ['jwks_uri', keySet(old), (options) => createJwtVerifier({ audience: AUDIENCE, ...options })],
+  [
+    'introspection_endpoint',
+    json({ active: true, token_type: 'Bearer', sub: 'u1', scope: 'openid' }),
+    (options) => createIntrospectionVerifier({ clientId: 'c', clientSecret: 's', ...options }),
+  ],
+])('metadata whose %s is on loopback', (member, route, create) => {
+  /** The verifier's own `fetch` answers for the metadata, and sends every other call to this spec's server. */
+  async function answer(issuer, origin, options) {
+    const { url, hits } = await remoteServer({ '/': route });
+    const fetch = async (target, init) =>
+      target.includes('.well-known')
+        ? Response.json({ issuer, [member]: `${origin}/?key=private` })
+        : globalThis.fetch(url, init);
+    const { call, reason } = await mount({ verifyToken: create({ issuer, fetch, ...options }) });
+    const { status } = await call({ token: await old.sign({ iss: issuer }) });
+    return { status, reason: reason(), calls: hits.length };
+  }
+
+  it.each([
+    ['https://login.example', 'http://127.0.0.1:8080'],
+    ['https://login.example', 'http://localhost'],
+    ['https://login.example', 'http://[::1]'],
+    ['https://login.example', 'HTTP://127.1'],
+    ['https://localhost.login.example', 'http://localhost'],
+  ])('is refused for the issuer %s, and %s is not called', async (issuer, origin) => {
+    expect(await answer(issuer, origin)).toEqual({
+      status: 503,
+      reason: expect.stringContaining(
+        `${member} is \`${origin}/\`, which is http on loopback, but the issuer is not on loopback`,
+      ),
+      calls: 0,
+    });
+  });
+
+  it.each([
+    ['http://localhost:8080', 'http://127.0.0.1:8081', {}],
+    ['https://localhost', 'http://localhost:8081', {}],
+    ['https://login.example', 'https://localhost', {}],
+    ['https://login.example', 'http://127.0.0.1', { allowInsecureHttp: true }],
+  ])('is used for the issuer %s and %s, with %j', async (issuer, origin, options) => {
+    expect(await answer(issuer, origin, options)).toEqual({ status: 200, calls: 1 });
+  });
 });
