@@ -15,6 +15,8 @@ export class Exchange {
   /** The project's id in the per-project path. */
   pathId: string | undefined;
   formTokens: readonly unknown[] | undefined;
+  /** The token that was verified. `resolveProject` may have put it into the request, and a later hook may take it out. */
+  token: string | undefined;
   /** A copy, because a hook may change the request before a log line is written. */
   private readonly carriers: TokenCarriers;
 
@@ -28,9 +30,9 @@ export class Exchange {
     this.carriers = { url: req.url, headers: { authorization, dpop } };
   }
 
-  /** What a log line must not show. */
+  /** What a log line must not show: the tokens that the request came with, and any that a hook has put into it. */
   tokens(): string[] {
-    return findAllTokens(this.carriers, this.formTokens);
+    return [...findAllTokens(this.carriers, this.formTokens), ...findAllTokens(this.req, [this.token])];
   }
 
   /** The request's id. Without one from the host, it is made when it is first needed, because its form depends on the project. */

@@ -67,6 +67,7 @@ async function serve(endpoint: Endpoint, exchange: Exchange, isProjectPath: bool
     // 3. Turn its token into claims.
     const { binding, allowQueryToken } = endpoint;
     const credentials = readCredentials(req, exchange.formTokens, !!binding.dpop, allowQueryToken);
+    exchange.token = credentials.token;
     const request = { req, requestId: exchange.ensureRequestId(), projectId: project.projectId };
     const { body, served } = await state.withinDeadline(
       getUserInfo(project, endpoint, credentials, request, state),

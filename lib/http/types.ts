@@ -19,7 +19,10 @@ export interface ResultEvent<OptionalCode extends ErrorCode = never> {
   readonly status: number;
   /** The body's `error`; `undefined` on a 200. */
   readonly error: Exclude<ErrorCode, 'use_dpop_nonce'> | OptionalCode | undefined;
-  /** Exactly what was wrong, for the operator. It holds no token and no claim value. */
+  /**
+   * Exactly what was wrong, for the operator. The library's own reasons hold no token and no value from a user's record,
+   * but may quote parts of a token, such as its `iss`, `aud`, `typ` or `kid`. A hook's reason is passed on as it is.
+   */
   readonly reason: string | undefined;
   /** What a hook threw, or the `cause` that it gave. Unlike `reason`, it holds whatever its author put there. */
   readonly cause: unknown;

@@ -23,7 +23,7 @@ export function holdsToken(name: string, tokens: readonly string[]): boolean {
   );
 }
 
-/** The forms in which other text may quote these tokens. */
+/** The forms in which other text may quote these tokens. The longest come first, because one token may hold another. */
 function spellingsOf(tokens: readonly string[]): string[] {
   const spellings = tokens.flatMap((token) => [
     token,
@@ -32,7 +32,7 @@ function spellingsOf(tokens: readonly string[]): string[] {
     new URLSearchParams({ '': token }).toString().slice('='.length),
     ...token.split('.').filter((part) => part.length >= MIN_MASKED_PART_LENGTH),
   ]);
-  return [...new Set(spellings)];
+  return [...new Set(spellings)].sort((one, other) => other.length - one.length);
 }
 
 function maskSpelling(text: string, spelling: string): string {

@@ -114,6 +114,58 @@ it.each([
   expect(log.mock.calls).toEqual([['%s', expect.stringMatching(/: no row for \[token\]$/)]]);
 });
 
+describe('a token that a hook has put into the request', () => {
+  const [first, second] = ['first-s3cret', 'first-s3cret-and-more'];
+  const fail = throwing(new UnavailableError(`no row for ${first} or ${second}`));
+  const copy = (req) => void (req.headers.authorization = `Bearer ${req.headers['x-token']}`);
+  const projectAfter = (change, options) => ({
+    resolveProject: ({ req }) => (change(req), { verifyToken: fail, findUser() {}, ...options }),
+  });
+
+  it.each([
+    ['resolveProject copies it', projectAfter(copy)],
+    ['resolveProject copies it and fails', projectAfter((req) => fail(copy(req)))],
+    ['requestId copies it', { requestId: copy, verifyToken: fail }],
+    ['verifyToken copies it', { verifyToken: (_, { req }) => fail(copy(req)) }],
+    [
+      'resolveProject puts it into the query',
+      projectAfter((req) => fail((req.url += `?access_token=${second}`))),
+    ],
+    [
+      'a later hook takes it out again',
+      projectAfter(copy, { verifyToken: (_, { req }) => fail(delete req.headers.authorization) }),
+    ],
+    [
+      'a later hook takes the headers and the URL away',
+      {
+        cors: false,
+        ...projectAfter(copy, {
+          verifyToken: (_, { req }) => fail((req.url = undefined), (req.headers = null)),
+        }),
+      },
+    ],
+  ])('is masked, and so is the first one, when %s', async (_, options) => {
+    const log = vi.spyOn(console, 'error').mockImplementation(() => {});
+    const { call } = await mount({ ...options, onResult: undefined });
+    expect((await call({ token: first, headers: { 'x-token': second } })).status).toBe(503);
+    expect(log.mock.calls).toEqual([['%s', expect.stringMatching(/: no row for \[token\] or \[token\]$/)]]);
+  });
+
+  it("is masked in an error's message in the debug log", { tags: 'process' }, async () => {
+    const script = `
+      const verifyToken = (token) => { throw new Error('no row for ' + token); };
+      const resolveProject = ({ req }) => {
+        req.headers.authorization = 'Bearer ' + req.headers['x-token'];
+        return { verifyToken, findUser() {} };
+      };
+      const app = require('express')().use(require('./dist').createUserInfoRouter({ resolveProject }));
+      require('supertest')(app).get('/oauth2/userinfo').set('x-token', 'opaque-s3cret').end();`;
+    const output = await run(process.execPath, ['-e', script], { env: { NODE_DEBUG: 'userinfo' } });
+    expect(output).toContain('caused by Error: no row for [token]');
+    expect(output).not.toContain('s3cret');
+  });
+});
+
 it.each(['req-1', 'Root=1-abc;x#y=1'])('the default log shows the request id %s whole', async (id) => {
   const log = vi.spyOn(console, 'error').mockImplementation(() => {});
   const { call } = await mount({
@@ -260,6 +312,8 @@ describe('the debug log', () => {
     const req = { url: '/?access_token=query', headers: { authorization: 'Bearer  header', dpop: 'proof' } };
     expect(findAllTokens(req, ['form', '', {}])).toEqual(['header', 'proof', 'form', 'query']);
     expect(findAllTokens({ url: '/', headers: {} })).toEqual([]);
+    const joined = { authorization: 'Basic first, Bearer sec,ond' };
+    expect(findAllTokens({ url: '/', headers: joined })).toEqual(['first', 'sec,ond']);
   });
 
   it('has the messages under NODE_DEBUG=userinfo only, without the token', { tags: 'process' }, async () => {
