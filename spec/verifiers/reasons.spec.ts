@@ -106,6 +106,25 @@ it.each([
   expect(reason).not.toContain('jane');
 });
 
+it.each([
+  ['ya29.c.b0AaekmXq7', /header is not a JSON object; an opaque token needs createIntrospectionVerifier$/],
+  ['ory_at_Zk3q.Vb8w', /an opaque token needs/],
+  ['v2.local.Zk3q.Vb8w', /an opaque token needs/],
+  ['00D5!AQ4.Zk3q.Vb8w==', /an opaque token needs/],
+  ['{{auth.token}}', /it looks like a placeholder/],
+])('says of the token %s, which has dots but is no JWT: %s', async (token, reason) => {
+  expect(await refusal({}, token)).toMatchObject({ status: 401, reason: expect.stringMatching(reason) });
+});
+
+it('does not call a damaged or encrypted JWT opaque', async () => {
+  const [header, payload] = (await key.sign()).split('.');
+  for (const token of [`${header}.${payload}`, `${header}.AAAA.AAAA`, `${header}..a.b.c`])
+    expect(await refusal({}, token)).toMatchObject({
+      status: 401,
+      reason: expect.not.stringContaining('opaque'),
+    });
+});
+
 it("says that jose's result needs .payload", async () => {
   const verifyToken = () => ({ payload: accessClaims(), protectedHeader: {} });
   expect(await refusal({ verifyToken })).toMatchObject({

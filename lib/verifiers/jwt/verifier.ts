@@ -1,9 +1,6 @@
 import { warnAboutUncheckedAudience } from '../../advice/options';
-import { hintAboutNonJwt } from '../../advice/tokens';
-import { parseJws } from '../../jose/jws';
 import { findRequestDeadline } from '../../limits/request-state';
 import { setBrand } from '../../support/brands';
-import { InvalidTokenError } from '../../support/errors';
 import type { JsonObject } from '../../support/objects';
 import { loadJsonwebtoken } from '../../support/packages';
 import { TokenCache } from '../token-cache';
@@ -12,6 +9,7 @@ import { checkNotSignedResponse } from '../token-kind';
 import { applyClaimOptions, getsDefaultScope } from './claim-options';
 import { checkLifetime, verifyWithEntry } from './entry';
 import { compileIssuers, type JwtVerifierOptions, type OwnTokenVerifierOptions } from './options';
+import { parseToken } from './parse-token';
 import { enablePreload } from './preload-keys';
 import { verifyWithAnyEntry } from './rotation';
 
@@ -76,8 +74,7 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     const cachedPayload = readCache(cacheKey);
     if (cachedPayload) return cachedPayload;
 
-    if (!token.includes('.')) throw new InvalidTokenError(`not a JWT${hintAboutNonJwt(token)}`);
-    const jws = parseJws(token);
+    const jws = parseToken(token);
     const { payload, payloadJson } = jws;
     const entries = entriesByIssuer.get(payload.iss);
     if (!entries) throw wrongIssuer(payload.iss, names);
