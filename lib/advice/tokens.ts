@@ -80,9 +80,9 @@ export const warnAboutUnreadableNotBefore = nonThrowing((warnings: Warnings) => 
   warnings.emit('USERINFO_UNCHECKED_LIFETIME', 'nbf', message);
 });
 
-/** Warns about an expiry without a time zone that is past in some zones and not in others. */
-export const warnAboutZonelessExpiry = nonThrowing((warnings: Warnings, member: string) => {
-  const message = `"${member}" in verifyToken's result has no time zone, so the router served a token that may have expired. ${LIFETIME_FIX}`;
+/** Warns about an expiry or a revocation without a time zone that is past in some zones and not in others. */
+export const warnAboutZonelessTime = nonThrowing((warnings: Warnings, member: string, event: string) => {
+  const message = `"${member}" in verifyToken's result has no time zone, so the router served a token that may have ${event}. ${LIFETIME_FIX}`;
   warnings.emit('USERINFO_UNCHECKED_LIFETIME', member, message);
 });
 

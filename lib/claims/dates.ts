@@ -3,7 +3,10 @@ import { readTrimmed } from './values';
 
 const DAY_MS = 86_400_000;
 
-/** As seconds this is the year 5138 and as milliseconds 1973, so a record's time from this number up is in milliseconds. */
+/**
+ * A claim's time, or a revocation's, is in milliseconds from this number up. As seconds it is the year 5138, and as milliseconds 1973.
+ * A token's expiry and `nbf` have a threshold of their own, 1e12, because the year 9999 in seconds is a usual "never" there.
+ */
 export const FIRST_MILLISECOND_TIME = 1e11;
 
 /** What stores write for "no date": Go and .NET, MySQL's least, SQL Server's least and default, mysql2's zero, and OLE. */
@@ -17,6 +20,9 @@ const ZONE = /(?<zone>Z|UTC|(?<sign>[+-])(?<zoneHour>[01]\d|2[0-3])(?::?(?<zoneM
 
 /** ISO 8601, and SQL's spelling of it: a space for the `T`, and a zone that is short, set apart or absent. */
 const DATE_TIME = new RegExp(`^${DAY}(?:[T ]${TIME} ?${ZONE}?)?$`, 'i');
+
+/** The first time zone is this many hours ahead of UTC. */
+const FIRST_ZONE_HOURS = 14;
 
 /** The last time zone is this many hours behind UTC. */
 const LAST_ZONE_HOURS = 12;
@@ -48,9 +54,10 @@ export function isZeroDate(value: unknown): boolean {
 
 /**
  * The seconds of a date object or of date text, and `NaN` for all else. Text without a zone is UTC, as SQLite writes it.
+ * Its `earliest` meaning is in the first zone, UTC+14.
  * Its `latest` meaning is in the last zone, UTC-12, and for a day without a time it is that day's end.
  */
-export function secondsOfDate(value: unknown, meaning?: 'latest'): number {
+export function secondsOfDate(value: unknown, meaning?: 'earliest' | 'latest'): number {
   const date = dateOf(value);
   if (date) return date.getTime() / 1000;
   const parts = DATE_TIME.exec(isoTextOf(value))?.groups;
@@ -60,8 +67,9 @@ export function secondsOfDate(value: unknown, meaning?: 'latest'): number {
   // Date.UTC would take the years 0 to 99 for 1900 to 1999.
   if (year < 100 || !isRealDay(year, month, day)) return NaN;
   const offsetMinutes = (parts.sign === '-' ? -1 : 1) * (numberIn('zoneHour') * 60 + numberIn('zoneMinute'));
-  const hour =
-    meaning === 'latest' && !parts.zone ? Number(parts.hour ?? 24) + LAST_ZONE_HOURS : numberIn('hour');
+  let hour = numberIn('hour');
+  if (!parts.zone && meaning === 'earliest') hour -= FIRST_ZONE_HOURS;
+  if (!parts.zone && meaning === 'latest') hour = Number(parts.hour ?? 24) + LAST_ZONE_HOURS;
   return Date.UTC(year, month - 1, day, hour, numberIn('minute') - offsetMinutes) / 1000 + numberIn('second');
 }
 

@@ -5,7 +5,7 @@ import {
   hintAboutMilliseconds,
   warnAboutUnreadableLifetime,
   warnAboutUnreadableNotBefore,
-  warnAboutZonelessExpiry,
+  warnAboutZonelessTime,
 } from '../advice/tokens';
 import type { Warnings } from '../advice/warnings';
 import { dateOf, parseGmtText } from '../claims/date-forms';
@@ -44,11 +44,18 @@ export function checkNotExpiredOrRevoked(
     if (toSeconds(nbf) - now > tolerance) throw notYetValidError(toSeconds(nbf) - now);
   } else if (!isEmptyOrMethod(nbf)) warnAboutUnreadableNotBefore(warnings);
 
-  for (const member of REVOCATIONS) {
-    const isRevoked = readEventFlag(normaliseStored(payload[member]), now);
-    if (isRevoked) throw new InvalidTokenError(`the token is revoked (${member})`);
-    if (isRevoked === undefined) warnAboutUnreadableLifetime(warnings, member);
-  }
+  for (const member of REVOCATIONS) checkRevocation(member, payload[member], now, warnings);
+}
+
+/** Refuses a flag that is set, or a time that has come. Text without a zone is read as UTC. */
+function checkRevocation(member: string, stored: unknown, now: number, warnings: Warnings): void {
+  const value = normaliseStored(stored);
+  if (value === undefined) return;
+  const isRevoked = readEventFlag(value, now);
+  if (isRevoked) throw new InvalidTokenError(`the token is revoked (${member})`);
+  if (isRevoked === undefined) warnAboutUnreadableLifetime(warnings, member);
+  else if (secondsOfDate(value) > now && secondsOfDate(value, 'earliest') <= now)
+    warnAboutZonelessTime(warnings, member, 'been revoked');
 }
 
 /** Takes a value out of a list of one, and turns GMT text into a `Date`. A member without a value becomes `undefined`. */
@@ -75,7 +82,7 @@ function checkStoredExpiry(member: string, stored: unknown, now: number, warning
     return false;
   }
   if (latest < now) throw expiredError(member, now - latest, hintAboutLocalTime(dateOf(value), now - latest));
-  if (secondsOfDate(value) < now) warnAboutZonelessExpiry(warnings, member);
+  if (secondsOfDate(value) < now) warnAboutZonelessTime(warnings, member, 'expired');
   return true;
 }
 

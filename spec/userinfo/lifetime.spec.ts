@@ -1,6 +1,7 @@
 import dayjs from 'dayjs';
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
+import { Temporal } from 'temporal-polyfill';
 import { describe, expect, it, vi } from 'vitest';
 import { stopClock } from '../helpers/clock';
 import { key, mount, verifierFor } from '../helpers/endpoint';
@@ -205,6 +206,21 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
   });
 
   it.each([
+    ...REVOCATIONS.map((name) => [name, () => sql(now() + 9 * HOUR - 300)]),
+    ['revoked_at', () => sql(now() + 1)],
+    ['revoked_at', () => [sql(now() + 14 * HOUR)]],
+    ['revoked_at', () => Temporal.PlainDateTime.from(sql(now() + HOUR))],
+  ])('comes for a %s without a time zone that is past only east of UTC (%#)', async (name, time) => {
+    stopClock();
+    expect(await warningsFor(withPayload({ [name]: time() }))).toEqual([
+      warning('UNCHECKED_LIFETIME', `"${name}" .* no time zone.*may have been revoked`),
+    ]);
+  });
+
+  it.each([
+    () => ({ revoked_at: sql(now() + 14 * HOUR + 1) }),
+    () => ({ revoked_at: iso(now() + HOUR), revokedAt: new Date(Date.now() + 1000) }),
+    () => ({ revoked_at: '1900-01-01 00:00:00' }),
     () => ({ expiresAt: String(new Date(Date.now() + 60_000)) }),
     () => ({ expiresAt: sql(now()) }),
     () => ({ expiresAt: Infinity, revoked: false }),
