@@ -1,5 +1,6 @@
-// Everything that is aimed at the engine. It changes nothing but speed. Each gain is a share of a request's CPU time,
-// measured with the benchmark's own tokens on 16 connections, with and without that part.
+// Tricks that are aimed at the engine and have no other job. They change nothing but speed. Each gain is a share of a request's
+// CPU time, measured with the benchmark's own tokens on 16 connections, with and without that part.
+// Where other code merely avoids a cost of the engine's, as `copyString` and the token cache do, it says so in its own file.
 
 /**
  * A set for items that come and go with each request. A `Set` that is used like that keeps replacing its hash table,
@@ -46,9 +47,15 @@ const HAS_UNSHARED_SHAPES = parseInt(process.versions.v8, 10) < 13;
  * and dictionaries share one shape.
  * Gain: about a quarter, on Node 20.
  */
-export function shareShapes(req: { url: string }, res: { req: object }): void {
+export function shareShapes(req: object, res: object): void {
   if (!HAS_UNSHARED_SHAPES) return;
-  const { url } = req;
-  if (Reflect.deleteProperty(req, 'url')) req.url = url;
-  if (Reflect.deleteProperty(res, 'req')) res.req = req;
+  deleteAndRestore(req, 'url');
+  deleteAndRestore(res, 'req');
+}
+
+/** The property comes back by its descriptor, so that an accessor of the host's stays, and is not called. */
+function deleteAndRestore(holder: object, name: string): void {
+  const descriptor = Object.getOwnPropertyDescriptor(holder, name);
+  if (descriptor && Object.isExtensible(holder) && Reflect.deleteProperty(holder, name))
+    Object.defineProperty(holder, name, descriptor);
 }
