@@ -57,14 +57,15 @@ function checkFlag(warnings: Warnings, served: Inspected, { name: flag, verified
   warnings.emit(CODE, `without ${flag}`, message);
 }
 
-/** The record need not have this field, since a document may lack its flag until that is set. */
-function likelyEmailFlag({ table, columns }: Inspected): string {
+/** A mapped field may be missing, as a document may lack its flag until that is set. With no field, it is a placeholder. */
+function likelyEmailFlag({ table, user, columns }: Inspected): string {
   // Beside a field such as `emailVerificationToken`, a bare `verified` is more likely a badge.
   const bare = findColumn(columns, /mail.*(verif|confirm)|(verif|confirm).*mail/i)
     ? undefined
     : findColumn(columns, BARE_FLAG);
   const mapped = table.fields?.email_verified;
-  return findColumn(columns, EMAIL_FLAG) ?? (typeof mapped === 'string' ? mapped : bare) ?? 'emailVerified';
+  const field = findColumn(columns, EMAIL_FLAG) ?? (typeof mapped === 'string' ? mapped : bare);
+  return field ?? COMMON_FIELDS.email_verified.find((name) => name in user) ?? 'YOUR_FLAG';
 }
 
 /** An entry for `fields` that gives `false` for an unverified address, whether its field is missing or holds a word. */
@@ -115,6 +116,8 @@ function suggest(warnings: Warnings, served: Inspected, rule: ClaimRule, field: 
   if (claim === 'email')
     entry += ` and a flag such as ${flagEntry(served, 'email_verified', likelyEmailFlag(served))}`;
   const common = served.table.fields ? '' : ' COMMON_FIELDS has the usual names.';
-  const message = `The claim "${claim}" was not sent, though the record has "${field}". If that holds it, put ${entry} in fields.${common}`;
+  const condition =
+    claim === 'email' ? "Only if that is the user's own, current address" : 'If that holds it';
+  const message = `The claim "${claim}" was not sent, though the record has "${field}". ${condition}, put ${entry} in fields.${common}`;
   warnings.emit(CODE, claim, message);
 }

@@ -58,6 +58,15 @@ describe('an email under a name that is not read', () => {
     ]);
   });
 
+  it.each(['invitedBy', 'parentEmail', 'previous_email', 'emails'])(
+    "is advised from %s only if that is the user's own, current address",
+    async (field) => {
+      expect(await warningsFor(withRecords({ id: 1, [field]: email }))).toEqual([
+        warning('UNMAPPED_FIELD', `Only if that is the user's own, current address, put email: '${field}'`),
+      ]);
+    },
+  );
+
   it.each([
     [{ id: 1, name: PRIVATE }, {}],
     [{ id: 1, name: email }, {}],

@@ -75,6 +75,23 @@ describe('an address that is sent without its flag', () => {
   });
 });
 
+describe('a record with no flag by a known name', () => {
+  it.each([{ email, activated: true }, { email }, { mail: email, activated: true }])(
+    'gets a placeholder that no one takes for a column (%#)',
+    async (members) => {
+      const [{ message }] = await warningsFor(withRecords({ id: 1, ...members }));
+      expect(message.match(/user\.\w+/g)).toEqual(['user.YOUR_FLAG']);
+    },
+  );
+
+  it("is told of its class's getter, if that has a common name", async () => {
+    const record = Object.create(Object.defineProperty({}, 'emailVerified', { get: () => true }));
+    expect(
+      await warningsFor(withRecords(Object.assign(record, { id: 1, email }), { fields: undefined })),
+    ).toEqual([warning('UNMAPPED_FIELD', 'user\\.emailVerified ')]);
+  });
+});
+
 /** The entries for `fields` that a message advises, as the code that it prints. */
 function entriesIn({ message }) {
   const entries = message.match(/\w+: ('\w+'|\(\) => false|\(user\) => user\S+ ([?|]{2} false|=== '\w+'))/g);
