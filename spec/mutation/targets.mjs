@@ -42,6 +42,7 @@ export const SPECS_BY_FILE = {
     'verifiers/jwt/preload-keys',
     'limits/overload',
   ],
+  'verifiers/jwt/parse-token': ['verifiers/reasons', 'verifiers/jwt/verifier'],
   'verifiers/jwt/entry': [
     'verifiers/jwt/verifier',
     'verifiers/reasons',
@@ -80,7 +81,7 @@ export const SPECS_BY_FILE = {
     'jose/key-formats',
   ],
   'issuer/discovery': ['issuer/discovery', 'verifiers/introspection/verifier'],
-  'issuer/urls': ['issuer/urls', 'keys/key-set'],
+  'issuer/urls': ['issuer/urls', 'issuer/discovery', 'keys/key-set'],
   'keys/jwk': ['keys/jwk', 'verifiers/jwt/verifier', 'verifiers/reasons'],
   'keys/key-set': ['keys/key-set', 'simulations/issuer', 'issuer/fetch-json', 'verifiers/token-cache'],
   'issuer/fetch-json': [
@@ -128,6 +129,7 @@ export const SPECS_BY_FILE = {
   'userinfo/records': ['userinfo/records'],
   'claims/table': ['claims/map', 'claims/fields', 'claims/values', 'userinfo/flow', 'userinfo/records'],
   'claims/map': ['claims/map', 'claims/fields', 'claims/values', 'userinfo/records', 'userinfo/flow'],
+  'claims/json': ['claims/well-formed', 'userinfo/records'],
   'userinfo/verifier-errors': ['userinfo/verifier-errors'],
   'userinfo/jsonwebtoken-errors': ['userinfo/verifier-errors'],
   'userinfo/no-such-key': ['userinfo/verifier-errors'],
