@@ -42,7 +42,7 @@ export const SPECS_BY_FILE = {
     'verifiers/jwt/preload-keys',
     'limits/overload',
   ],
-  'verifiers/jwt/parse-token': ['verifiers/reasons', 'verifiers/jwt/verifier'],
+  'verifiers/jwt/parse-token': ['verifiers/reasons', 'verifiers/jwt/rotation', 'verifiers/jwt/verifier'],
   'verifiers/jwt/entry': [
     'verifiers/jwt/verifier',
     'verifiers/reasons',

@@ -109,7 +109,7 @@ it.each([
 it.each([
   ['ya29.c.b0AaekmXq7', /header is not a JSON object; an opaque token needs createIntrospectionVerifier$/],
   ['ory_at_Zk3q.Vb8w', /an opaque token needs/],
-  ['v2.local.Zk3q.Vb8w', /an opaque token needs/],
+  ['v2.local.Zk3qVb8w', /an opaque token needs/],
   ['00D5!AQ4.Zk3q.Vb8w==', /an opaque token needs/],
   ['{{auth.token}}', /it looks like a placeholder/],
 ])('says of the token %s, which has dots but is no JWT: %s', async (token, reason) => {

@@ -8,9 +8,13 @@ export function parseToken(token: string): Jws {
   try {
     return parseJws(token);
   } catch (error) {
-    // Opaque tokens can have dots too, as Google's and Ory's do.
-    if (error instanceof InvalidTokenError && Object.keys(unverifiedHeaderOf(token)).length === 0)
+    if (error instanceof InvalidTokenError && mayBeOpaque(token))
       throw new InvalidTokenError(error.message + hintAboutNonJwt(token));
     throw error;
   }
+}
+
+/** An opaque token can have a dot or two, as Ory's and Google's do. With more, it may be an encrypted JWT. */
+function mayBeOpaque(token: string): boolean {
+  return token.split('.').length <= 3 && Object.keys(unverifiedHeaderOf(token)).length === 0;
 }
