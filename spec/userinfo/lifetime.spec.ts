@@ -1,11 +1,12 @@
 import dayjs from 'dayjs';
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
+import { Temporal } from 'temporal-polyfill';
 import { describe, expect, it, vi } from 'vitest';
 import { stopClock } from '../helpers/clock';
 import { key, mount, verifierFor } from '../helpers/endpoint';
 import { now } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warning, warningsFor, withPayload } from '../helpers/warnings';
 
 const HOUR = 3600;
 const EXPIRIES = ['expiresAt', 'expires_at', 'accessTokenExpiresAt', 'access_token_expires_at'];
@@ -177,13 +178,6 @@ it.each([
 });
 
 describe('USERINFO_UNCHECKED_LIFETIME', () => {
-  async function warningsFor(members) {
-    const warnings = watchWarnings();
-    const answer = await setUp();
-    for (let count = 0; count < 2; count++) expect((await answer(members)).status).toBe(200);
-    return warnings;
-  }
-
   it.each([
     ...[...UNREADABLE, ...NEGATIVE].map((value) => ['expires_at', value]),
     ['exp', 'soon'],
@@ -194,7 +188,7 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
     ['is_revoked', 2],
     ['revokedAt', new Date(NaN)],
   ])('comes once for %s of %o, and does not show the value', async (name, value) => {
-    expect(await warningsFor({ [name]: value })).toEqual([
+    expect(await warningsFor(withPayload({ [name]: value }))).toEqual([
       {
         code: 'USERINFO_UNCHECKED_LIFETIME',
         message: `The router cannot read "${name}" in verifyToken's result, so it did not check it. Check it in verifyToken, and then convert it to a Date or leave it out.`,
@@ -203,7 +197,7 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
   });
 
   it('comes for an expiry without a time zone that is past in UTC, but not everywhere', async () => {
-    expect(await warningsFor({ expiresAt: sql(now() - HOUR) })).toEqual([
+    expect(await warningsFor(withPayload({ expiresAt: sql(now() - HOUR) }))).toEqual([
       {
         code: 'USERINFO_UNCHECKED_LIFETIME',
         message: expect.stringMatching(/"expiresAt" .* no time zone.*to a Date/),
@@ -212,6 +206,21 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
   });
 
   it.each([
+    ...REVOCATIONS.map((name) => [name, () => sql(now() + 9 * HOUR - 300)]),
+    ['revoked_at', () => sql(now() + 1)],
+    ['revoked_at', () => [sql(now() + 14 * HOUR)]],
+    ['revoked_at', () => Temporal.PlainDateTime.from(sql(now() + HOUR))],
+  ])('comes for a %s without a time zone that is past only east of UTC (%#)', async (name, time) => {
+    stopClock();
+    expect(await warningsFor(withPayload({ [name]: time() }))).toEqual([
+      warning('UNCHECKED_LIFETIME', `"${name}" .* no time zone.*may have been revoked`),
+    ]);
+  });
+
+  it.each([
+    () => ({ revoked_at: sql(now() + 14 * HOUR + 1) }),
+    () => ({ revoked_at: iso(now() + HOUR), revokedAt: new Date(Date.now() + 1000) }),
+    () => ({ revoked_at: '1900-01-01 00:00:00' }),
     () => ({ expiresAt: String(new Date(Date.now() + 60_000)) }),
     () => ({ expiresAt: sql(now()) }),
     () => ({ expiresAt: Infinity, revoked: false }),
@@ -221,7 +230,17 @@ describe('USERINFO_UNCHECKED_LIFETIME', () => {
     () => ({ exp: now() + HOUR, expires_at: 'soon' }),
   ])('does not come for %s', async (members) => {
     stopClock();
-    expect(await warningsFor(members())).toEqual([]);
+    expect(await warningsFor(withPayload(members()))).toEqual([]);
+  });
+
+  it.each([
+    ...[new Date(Date.now() + 86_400_000), String(now() + 86_400), 1n, NaN].map((nbf) => [
+      nbf,
+      [warning('UNCHECKED_LIFETIME', '"nbf"')],
+    ]),
+    ...[undefined, null, 0, now()].map((nbf) => [nbf, []]),
+  ])('comes for an nbf that is not a number (%#)', async (nbf, expected) => {
+    expect(await warningsFor(withPayload({ nbf }))).toEqual(expected);
   });
 });
 

@@ -10,11 +10,11 @@ import {
 import { key, mount, project } from '../helpers/endpoint';
 import { json, remoteServer } from '../helpers/remote';
 import { accessClaims, AUDIENCE, ISSUER, signJson } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warning, watchWarnings } from '../helpers/warnings';
 
 const SECRET = 's'.repeat(32);
 const hmacToken = (claims) => signJson(accessClaims(claims), { alg: 'HS256' }, Buffer.from(SECRET));
-const suspect = (text) => [{ code: 'USERINFO_SUSPECT_OPTION', message: expect.stringContaining(text) }];
+const suspect = (text) => [warning('SUSPECT_OPTION', text)];
 
 async function refusal(options, token = 'opaque') {
   const { call, reason } = await mount(options);
@@ -104,6 +104,25 @@ it.each([
   const { reason } = await refusal({}, key.sign(claims));
   expect(reason).toMatch(cause);
   expect(reason).not.toContain('jane');
+});
+
+it.each([
+  ['ya29.c.b0AaekmXq7', /header is not a JSON object; an opaque token needs createIntrospectionVerifier$/],
+  ['ory_at_Zk3q.Vb8w', /an opaque token needs/],
+  ['v2.local.Zk3qVb8w', /an opaque token needs/],
+  ['00D5!AQ4.Zk3q.Vb8w==', /an opaque token needs/],
+  ['{{auth.token}}', /it looks like a placeholder/],
+])('says of the token %s, which has dots but is no JWT: %s', async (token, reason) => {
+  expect(await refusal({}, token)).toMatchObject({ status: 401, reason: expect.stringMatching(reason) });
+});
+
+it('does not call a damaged or encrypted JWT opaque', async () => {
+  const [header, payload] = (await key.sign()).split('.');
+  for (const token of [`${header}.${payload}`, `${header}.AAAA.AAAA`, `${header}..a.b.c`])
+    expect(await refusal({}, token)).toMatchObject({
+      status: 401,
+      reason: expect.not.stringContaining('opaque'),
+    });
 });
 
 it("says that jose's result needs .payload", async () => {
