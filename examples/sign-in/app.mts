@@ -1,26 +1,25 @@
-// An ordinary app, to which sign-in.mts adds an OpenID provider. The order of the middleware matters.
+// An ordinary app, to which createSignIn adds an OpenID provider. The order of the middleware matters.
 import { randomUUID, type KeyObject } from 'node:crypto';
 import express, { type ErrorRequestHandler, type Express } from 'express';
 import { COMMON_FIELDS, DEFAULT_SCOPES } from 'express-oidc-userinfo';
+import { createSignIn, type SignInAdapter, type SignInClient } from 'express-oidc-userinfo/sign-in';
 import session from 'express-session';
 import helmet from 'helmet';
-import type { Provider } from 'oidc-provider';
 import { createClientRouter } from './client.mjs';
-import { createLoginRouter } from './login.mjs';
-import { createMemoryAdapter } from './memory-adapter.mjs';
+import { createLoginRouter, endLogin } from './login.mjs';
 import { messagePage } from './pages.mjs';
-import { createSignIn } from './sign-in.mjs';
 import type { User } from './users.mjs';
 
 export interface AppSettings {
   /** The app's own URL, without a path. */
   origin: string;
-  /** The redirect URI and the secret of the client `my-app`. */
-  redirectUri: string;
-  clientSecret: string;
+  /** The clients other than the sample one. */
+  clients: SignInClient[];
   users: Map<string, User>;
   password: string;
   signingKey: KeyObject;
+  /** Without one, tokens are kept in memory. */
+  adapter?: SignInAdapter | undefined;
 }
 
 const showError: ErrorRequestHandler = (error, _req, res, next) => {
@@ -31,29 +30,32 @@ const showError: ErrorRequestHandler = (error, _req, res, next) => {
   res.status(status).send(messagePage('Something went wrong', 'Please try again.'));
 };
 
-export function createApp(settings: AppSettings): { app: Express; provider: Provider } {
-  const { origin, redirectUri, clientSecret, users, password, signingKey } = settings;
+export function createApp(settings: AppSettings): Express {
+  const { origin, clients, users, password, signingKey, adapter } = settings;
   const issuer = `${origin}/oidc`;
   const sample = {
     issuer,
     clientId: 'sample-client',
     clientSecret: randomUUID(),
     redirectUri: `${origin}/client/callback`,
+    loggedOutUri: `${origin}/client/logged-out`,
   };
 
-  const { router, provider } = createSignIn({
+  const signIn = createSignIn({
     issuer,
     signingKey,
     cookieSecret: randomUUID(),
     clients: [
+      ...clients,
       {
-        client_id: 'my-app',
-        client_secret: clientSecret,
-        redirect_uris: [redirectUri],
-        grant_types: ['authorization_code', 'refresh_token'],
+        client_id: sample.clientId,
+        client_name: 'The sample client',
+        client_secret: sample.clientSecret,
+        redirect_uris: [sample.redirectUri],
+        post_logout_redirect_uris: [sample.loggedOutUri],
       },
-      { client_id: sample.clientId, client_secret: sample.clientSecret, redirect_uris: [sample.redirectUri] },
     ],
+    adapter,
     findUser: (sub) => users.get(sub),
     scopes: {
       ...DEFAULT_SCOPES,
@@ -63,12 +65,12 @@ export function createApp(settings: AppSettings): { app: Express; provider: Prov
     fields: COMMON_FIELDS,
     getLogin: ({ session }) => ({ userId: session.userId, authTime: session.authTime }),
     showLogin: (_req, res, returnTo) => res.redirect(`/login?returnTo=${encodeURIComponent(returnTo)}`),
-    configuration: { adapter: createMemoryAdapter },
+    logOut: endLogin,
   });
 
   const directives = {
-    // Browsers apply this to each redirect after the login form, and the last one goes to the client.
-    formAction: ["'self'", new URL(redirectUri).origin],
+    // Chromium applies this to every redirect after the login form: to the client, and to wherever that leads on.
+    formAction: null,
     // Only because this example is served without TLS.
     upgradeInsecureRequests: null,
   };
@@ -81,9 +83,9 @@ export function createApp(settings: AppSettings): { app: Express; provider: Prov
     session({ name: 'app.sid', secret: randomUUID(), resave: false, saveUninitialized: false, cookie }),
   );
   // After the session, and before the body parser and the CSRF protection.
-  app.use('/oidc', router);
-  app.use(createLoginRouter(users, password));
+  app.use('/oidc', signIn.router);
+  app.use(createLoginRouter(users, password, signIn.revokeUser));
   app.use((_req, res) => res.status(404).send(messagePage('Not found', 'The app has no such page.')));
   app.use(showError);
-  return { app, provider };
+  return app;
 }

@@ -3,5 +3,5 @@ import { execSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
 const root = new URL('../../', import.meta.url);
-if (!existsSync(new URL('dist/index.js', root)))
+if (!existsSync(new URL('dist/sign-in.js', root)))
   execSync('npm ci --ignore-scripts && npm run build', { cwd: root, stdio: 'inherit' });

@@ -25,11 +25,27 @@ const checkCsrfToken: RequestHandler = (req, res, next) => {
 const localPath = (path: unknown): string =>
   typeof path === 'string' && /^(\/[\w-]+)+$/.test(path) ? path : '/';
 
-const logOut: RequestHandler = (req, res, next) => {
-  req.session.destroy((error) => (error ? next(error) : res.redirect(303, '/')));
-};
+/** Ends the login, and sends no response. */
+export function endLogin(req: Request): Promise<void> {
+  return new Promise((resolve, reject) =>
+    req.session.destroy((error) => (error ? reject(error) : resolve())),
+  );
+}
 
-export function createLoginRouter(users: Map<string, User>, password: string): Router {
+export function createLoginRouter(
+  users: Map<string, User>,
+  password: string,
+  revokeTokens: (userId: string) => Promise<void>,
+): Router {
+  async function deleteAccount(req: Request): Promise<void> {
+    const { userId } = req.session;
+    if (userId === undefined) return;
+    users.delete(userId);
+    await endLogin(req);
+    // A restart brings the account back. With a database, its old tokens would otherwise work again.
+    await revokeTokens(userId);
+  }
+
   const router = Router().use(urlencoded({ extended: false }), checkCsrfToken);
 
   router.get('/', (req, res) => {
@@ -57,10 +73,9 @@ export function createLoginRouter(users: Map<string, User>, password: string): R
     });
   });
 
-  router.post('/logout', logOut);
-  router.post('/delete-account', (req, res, next) => {
-    users.delete(req.session.userId ?? '');
-    logOut(req, res, next);
-  });
+  router.post('/logout', (req, res, next) => endLogin(req).then(() => res.redirect(303, '/'), next));
+  router.post('/delete-account', (req, res, next) =>
+    deleteAccount(req).then(() => res.redirect(303, '/'), next),
+  );
   return router;
 }

@@ -54,6 +54,7 @@ export function claimsPage(userInfo: object, idToken: object): string {
   return page(
     'Signed in to the client',
     `<p><a href="/">Go to the app</a></p>
+<form method="post" action="/client/logout"><button type="submit">Log out</button></form>
 <h2>From UserInfo</h2>${show(userInfo)}
 <h2>From the ID token</h2>${show(idToken)}`,
   );

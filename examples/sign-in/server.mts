@@ -3,10 +3,12 @@ import { createPrivateKey, generateKeyPairSync, randomBytes } from 'node:crypto'
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { createPostgresAdapter, type SignInAdapter } from 'express-oidc-userinfo/sign-in';
+import pg from 'pg';
 import { createApp } from './app.mjs';
 import { createUsers } from './users.mjs';
 
-const { PORT, REDIRECT_URI, CLIENT_SECRET, PASSWORD } = process.env;
+const { PORT, REDIRECT_URI, CLIENT_SECRET, PASSWORD, DATABASE_URL } = process.env;
 // The default is oauth2-proxy's.
 const redirectUri = REDIRECT_URI || 'http://127.0.0.1:4180/oauth2/callback';
 const clientSecret = CLIENT_SECRET || randomBytes(16).toString('hex');
@@ -20,10 +22,24 @@ const { privateKey } = generateKeyPairSync('rsa', {
 });
 const signingKey = createPrivateKey(privateKey);
 
+function connect(connectionString: string): SignInAdapter {
+  const pool = new pg.Pool({ connectionString, connectionTimeoutMillis: 2000, query_timeout: 4000 });
+  pool.on('error', () => console.error('an idle database connection broke'));
+  return createPostgresAdapter(pool);
+}
+
 const server = createServer();
 await once(server.listen(Number(PORT || '3000'), '127.0.0.1'), 'listening');
 const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-const { app } = createApp({ origin, redirectUri, clientSecret, users: createUsers(), password, signingKey });
+const myApp = {
+  client_id: 'my-app',
+  client_secret: clientSecret,
+  redirect_uris: [redirectUri],
+  post_logout_redirect_uris: [new URL('/', redirectUri).href],
+  grant_types: ['authorization_code', 'refresh_token'],
+};
+const adapter = DATABASE_URL ? connect(DATABASE_URL) : undefined;
+const app = createApp({ origin, clients: [myApp], users: createUsers(), password, signingKey, adapter });
 server.on('request', app);
 
 // A secret is printed only if it was made up here.

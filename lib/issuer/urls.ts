@@ -29,9 +29,8 @@ export function isForeignLoopback(
   issuerUrl: string,
   { allowInsecureHttp }: UrlOptions,
 ): boolean {
-  const { protocol, hostname } = new URL(text);
-  if (allowInsecureHttp || protocol !== 'http:') return false;
-  return LOOPBACK_HOST.test(hostname) && !LOOPBACK_HOST.test(new URL(issuerUrl).hostname);
+  if (allowInsecureHttp || new URL(text).protocol !== 'http:') return false;
+  return isLoopback(text) && !isLoopback(issuerUrl);
 }
 
 /** Throws unless an option holds a URL that we may fetch. */

@@ -13,7 +13,11 @@ import type { Oidc } from './load-provider';
 /** A request, with its parameters if oidc-provider has read them. */
 export interface FailedRequest {
   readonly req: IncomingMessage;
-  readonly oidc?: { readonly route: string; readonly params?: Record<string, unknown> | undefined };
+  readonly oidc?: {
+    readonly route: string;
+    readonly client?: { readonly clientId: string } | undefined;
+    readonly params?: Record<string, unknown> | undefined;
+  };
 }
 
 const debug = debuglog('userinfo');
@@ -57,11 +61,15 @@ export function logFailure(request: FailedRequest, thrown: unknown): ErrorRespon
 }
 
 /** With `NODE_DEBUG=userinfo`, prints why oidc-provider refused a request. */
-export function logRefusal(
-  request: FailedRequest & { readonly oidc?: { readonly client?: Oidc.Client | undefined } },
+export function logRefusal(request: FailedRequest, refusal: Oidc.errors.OIDCProviderError): void {
+  if (debug.enabled) debug('%s', describeRefusal(request, refusal));
+}
+
+/** The debug log's line about a refusal. */
+export function describeRefusal(
+  request: FailedRequest,
   { error, error_description, error_detail }: Oidc.errors.OIDCProviderError,
-): void {
-  if (!debug.enabled) return;
+): string {
   const { route = 'interaction', client, params } = request.oidc ?? {};
   const uri =
     error === 'invalid_redirect_uri' ? `it sent ${showUrl(String(params?.redirect_uri))}` : undefined;
@@ -69,7 +77,7 @@ export function logRefusal(
   // An unknown client's id is not shown, because it may be a secret in the wrong place.
   const whom = client ? ` for the client ${quote(client.clientId)}` : '';
   const masked = maskSecrets(reason, secretsOf(request));
-  debug('%s', `sign-in: ${error} at ${route}${whom}: ${escapeLine(masked)}`);
+  return `sign-in: ${error} at ${route}${whom}: ${escapeLine(masked)}`;
 }
 
 /** Everything in a request that may be a token or a secret. The app's login is usually in a cookie. */

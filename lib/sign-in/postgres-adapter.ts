@@ -3,7 +3,7 @@ import { hintAboutCode } from '../advice/debug-log';
 import { logError } from '../http/report';
 import { setBrand } from '../support/brands';
 import { errorCodeOf } from '../support/errors';
-import { isObject, type JsonObject } from '../support/objects';
+import type { JsonObject } from '../support/objects';
 import { sha256 } from '../support/text';
 import { loadProvider } from './load-provider';
 import { onceAMinute } from './sweep';
@@ -60,7 +60,7 @@ const DELETE_EXPIRED = `DELETE FROM oidc_sign_in WHERE ctid = ANY (ARRAY (
  * ```
  */
 export function createPostgresAdapter(pool: PostgresPool): SignInAdapter {
-  if (!isObject(pool) || typeof pool.query !== 'function')
+  if (typeof (pool as Partial<PostgresPool> | null | undefined)?.query !== 'function')
     throw new TypeError(`${FACTORY_NAME}: expected a pool with the method query(text, values), such as pg's`);
   const sweep = onceAMinute(() => void deleteExpired(pool));
   const query: Query = async (text, values) => {

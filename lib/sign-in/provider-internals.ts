@@ -103,6 +103,6 @@ export function logoutRequestOf(ctx: Context): LogoutRequest | undefined {
   const params = (oidc.params ?? {}) as Record<string, string | undefined>;
   // A user must be able to log out even if the hint's key has been retired. Nothing in such a request is used.
   if (ctx.status !== 200) return params.id_token_hint && !client ? {} : undefined;
-  const idToken = entities.IdTokenHint?.payload as JsonObject | undefined;
+  const idToken = entities.IdTokenHint?.payload;
   return { client, idToken, redirectUri: params.post_logout_redirect_uri, state: params.state };
 }

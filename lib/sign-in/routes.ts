@@ -1,5 +1,5 @@
 import { parse, stringify, type ParsedUrlQueryInput } from 'querystring';
-import { raw, type Request, type RequestHandler, type Response, Router } from 'express';
+import { raw, type RequestHandler, Router } from 'express';
 import { isObject } from '../support/objects';
 import type { Oidc } from './load-provider';
 import { LOGOUT_PATH } from './logout';
@@ -22,7 +22,7 @@ const PROVIDER_PATHS = [
 ];
 
 /** Node refuses a longer URL, so a longer form could not become one. */
-const readForm = raw({ type: 'application/x-www-form-urlencoded', limit: '16kb' });
+const readForm: RequestHandler = raw({ type: 'application/x-www-form-urlencoded', limit: '16kb' });
 
 /** Makes the router that an app mounts at the issuer's path. */
 export function createSignInRoutes(
@@ -51,7 +51,7 @@ export function createSignInRoutes(
  * A POST from a client's site brings no `SameSite=Lax` cookie, so it would not show who is logged in.
  */
 function redirectToGet(url: string, failedPage: (reason: string) => string): RequestHandler {
-  return (req: Request, res: Response) => {
+  return (req, res) => {
     readForm(req, res, (error?: unknown) => {
       if (error) res.status(400).set(PAGE_HEADERS).end(failedPage('its form is too large or malformed'));
       else res.set('Cache-Control', 'no-store').redirect(303, `${url}?${stringify(fieldsOf(req.body))}`);

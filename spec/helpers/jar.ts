@@ -12,7 +12,12 @@ export function newJar(headers = {}) {
       .map(({ pair }) => pair)
       .join('; ');
     const method = body ? 'POST' : 'GET';
-    const res = await fetch(url, { method, body, redirect: 'manual', headers: { ...headers, cookie } });
+    const res = await fetch(url, {
+      method,
+      body,
+      redirect: 'manual',
+      headers: { accept: 'text/html', ...headers, cookie },
+    });
     for (const line of res.headers.getSetCookie()) {
       const [pair, path] = [line.split(';')[0], /; path=([^;]*)/i.exec(line)?.[1] ?? '/'];
       cookies.set(`${pair.split('=')[0]} ${path}`, { pair, path });

@@ -8,7 +8,7 @@ import { expect, vi } from 'vitest';
 import { createSignIn } from '../../lib/sign-in';
 import { listen, request } from './http';
 import { newJar } from './jar';
-import { makeKey } from './tokens';
+import { makeKey, now } from './tokens';
 
 export const HOUR = 3600;
 export const DAY = 24 * HOUR;
@@ -28,7 +28,7 @@ export const CLIENTS = [
   { ...shared, client_id: 'native', application_type: 'native', client_secret: CLIENT_SECRET },
 ];
 
-export const now = () => Math.floor(Date.now() / 1000);
+export { now };
 export const errorIn = ({ url }) => url.searchParams.get('error');
 export const codeIn = ({ url }) => url.searchParams.get('code');
 const defined = (params) => Object.entries(params).filter(([, value]) => value !== undefined);

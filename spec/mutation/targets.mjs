@@ -1,3 +1,5 @@
+const signIn = (...names) => names.map((name) => `sign-in/${name}`);
+
 /**
  * The files that decide who gets data, in the order of docs/architecture.md, each with the specs that must kill its
  * mutants. Running every spec for every mutant would take hours. List the likeliest spec first.
@@ -154,4 +156,24 @@ export const SPECS_BY_FILE = {
   'limits/concurrency-limiter': ['limits/concurrency-limiter', 'limits/overload'],
   'limits/clock': ['issuer/fetch-json', 'keys/key-set', 'limits/single-flight'],
   'limits/single-flight': ['limits/single-flight'],
+  'sign-in/create-sign-in': signIn('options', 'grants'),
+  'sign-in/load-provider': signIn('load-provider'),
+  'sign-in/options': signIn('options', 'grants', 'routes'),
+  'sign-in/clients': signIn('options'),
+  'sign-in/routes': signIn('routes', 'logout', 'login', 'grants'),
+  'sign-in/provider': signIn('routes', 'login', 'options', 'logout', 'users', 'failures', 'grants'),
+  'sign-in/provider-internals': signIn('routes', 'logout', 'login', 'options', 'grants'),
+  'sign-in/app-login': signIn('login', 'failures'),
+  'sign-in/login': signIn('login', 'failures', 'users'),
+  'sign-in/logout': signIn('logout'),
+  'sign-in/users': signIn('users'),
+  'sign-in/userinfo': signIn('users', 'grants', 'login'),
+  'sign-in/grants': signIn('grants'),
+  'sign-in/provider-adapter': signIn('grants', 'login', 'failures'),
+  'sign-in/store': signIn('options', 'login', 'failures', 'grants'),
+  'sign-in/memory-adapter': signIn('memory-adapter', 'grants'),
+  'sign-in/postgres-adapter': signIn('postgres-adapter'),
+  'sign-in/sweep': signIn('memory-adapter'),
+  'sign-in/failures': signIn('failures', 'users'),
+  'sign-in/pages': signIn('routes', 'logout', 'failures', 'login'),
 };

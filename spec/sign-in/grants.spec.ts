@@ -1,5 +1,5 @@
 // How long codes and tokens last, and what ends them.
-import { describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { MemoryAdapter } from '../../lib/sign-in/memory-adapter';
 import { intercept, newGate, newPlainAdapter, newPostgresAdapter } from '../helpers/adapters';
 import { skipSeconds, stopClock } from '../helpers/clock';
@@ -16,6 +16,8 @@ const offlineTokensOf = async ({ throughForm, exchange }) =>
   exchange(await throughForm({}, { ...OFFLINE, prompt: 'login' }));
 
 describe.each(ADAPTERS)('in %s', (_name, newAdapter) => {
+  // Starting PostgreSQL takes seconds, which should not count against the first spec.
+  beforeAll(async () => void (await newAdapter()));
   const start = async (options) => startSignIn({ adapter: await newAdapter(), ...options });
 
   it('serves only a live access token', async () => {

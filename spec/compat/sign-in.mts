@@ -1,1 +1,0 @@
-../../examples/sign-in/sign-in.mts
