@@ -13,6 +13,7 @@ import { connectPostgres } from './postgres.mjs';
 import { connectRedis } from './redis.mjs';
 
 const TIMEOUT_MS = 8000;
+const CLOSE_TIMEOUT_MS = 2000;
 
 function setting(name: string): string {
   const value = process.env[name];
@@ -75,6 +76,11 @@ const sweep = setInterval(() => server.closeIdleConnections(), 100);
 setTimeout(() => server.closeAllConnections(), TIMEOUT_MS + 1000).unref();
 await once(server.close(), 'close');
 clearInterval(sweep);
+// A service that has gone silent never closes its side of a connection, which would keep the process alive.
+setTimeout(() => {
+  log('connections_abandoned');
+  process.exit();
+}, CLOSE_TIMEOUT_MS).unref();
 await replayStore.close();
 await database.close();
 log('stopped');

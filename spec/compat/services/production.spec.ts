@@ -190,14 +190,21 @@ it('serves a new project, follows its change and its deletion within the TTL, an
   expect(await everywhere()).toEqual([404]);
 });
 
-it('claims a key once, and for a time, on node-redis 4 too', async () => {
+it('claims a key once, and for a time, and replaces a silent connection, on node-redis 4 too', async () => {
+  const relay = await relayTo(REDIS_URL, 6379);
+  onTestFinished(relay.stop);
   vi.doMock('redis', () => import('redis4'));
   const log = vi.spyOn(console, 'log').mockImplementation(() => {});
-  const store = (await import(`${examples}/production/redis.mts`)).connectRedis(REDIS_URL);
+  const store = (await import(`${examples}/production/redis.mts`)).connectRedis(relay.url);
   await vi.waitFor(() => expect(log).toHaveBeenCalledWith(expect.stringContaining('redis_ready')), 10_000);
   const name = randomUUID();
   expect([await store.claim(name, 1), await store.claim(name, 1)]).toEqual([true, false]);
   await vi.waitFor(async () => expect(await store.claim(name, 1)).toBe(true), 10_000);
+
+  relay.silence();
+  await expect(store.claim(randomUUID(), 1)).rejects.toThrow();
+  relay.restore();
+  await vi.waitFor(async () => expect(await store.claim(randomUUID(), 1)).toBe(true), 30_000);
   await store.close();
 });
 
@@ -229,6 +236,78 @@ it.each(['redis', 'postgres'])(
     });
   },
 );
+
+/** Starts an instance whose link to one service can go silent, once it has served a request. */
+async function startBehindRelay(variable) {
+  const relay = await relayTo(process.env[variable], variable === 'REDIS_URL' ? 6379 : 5432);
+  onTestFinished(relay.stop);
+  const instance = await startInstance('UTC', { [variable]: relay.url });
+  onTestFinished(() => instance.stop('SIGKILL'));
+  expect((await instance.call(await proven())).status).toBe(200);
+  return { relay, instance };
+}
+
+const expectRecovery = (instance) =>
+  vi.waitFor(async () => expect((await instance.call(await proven())).status).toBe(200), {
+    timeout: 30_000,
+    interval: 200,
+  });
+
+it('serves bearer requests while the link to Redis is silent, and reconnects', async () => {
+  const { relay, instance } = await startBehindRelay('REDIS_URL');
+  // More DPoP requests than the project's maxConcurrent.
+  const withDpop = await Promise.all(Array.from({ length: 120 }, proven));
+  const token = await sign();
+  relay.silence();
+
+  const refused = withDpop.map((init) => instance.call(init));
+  const served = [];
+  for (let count = 0; count < 20; count++) served.push((await instance.call({ token })).status);
+  expect(new Set(served)).toEqual(new Set([200]));
+  expect(new Set((await Promise.all(refused)).map(({ status }) => status))).toEqual(new Set([503]));
+  expect(instance.output).toContain('redis_silent');
+  expect(instance.output).not.toContain('deadline');
+
+  // A connection that is opened meanwhile never ends its handshake, and must be replaced too.
+  await vi.waitFor(() => expect(relay.connectionCount()).toBeGreaterThan(1), 30_000);
+  expect((await instance.call(await proven())).status).toBe(503);
+  relay.restore();
+  await expectRecovery(instance);
+});
+
+it('keeps a healthy connection to Redis, whether it is busy or idle', async () => {
+  const { relay, instance } = await startBehindRelay('REDIS_URL');
+  const requests = await Promise.all(Array.from({ length: 120 }, proven));
+  const answers = await Promise.all(requests.map((init) => instance.call(init)));
+  expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([200]));
+  // Longer than both of the replay store's timers.
+  await setTimeout(4000);
+  expect([(await instance.call(await proven())).status, relay.connectionCount()]).toEqual([200, 1]);
+});
+
+it('answers 503 while the link to PostgreSQL is silent, and reconnects', async () => {
+  const { relay, instance } = await startBehindRelay('DATABASE_URL');
+  relay.silence();
+  expect((await instance.call({ token: await sign() })).status).toBe(503);
+  relay.restore();
+  await expectRecovery(instance);
+});
+
+it.each([
+  ['DATABASE_URL', 'no request'],
+  ['DATABASE_URL', 'a request'],
+  ['REDIS_URL', 'no request'],
+  ['REDIS_URL', 'a request'],
+])('exits on SIGTERM while the link at %s is silent, after %s', async (variable, load) => {
+  const { relay, instance } = await startBehindRelay(variable);
+  // This leaves several idle connections in the pool.
+  await Promise.all(Array.from({ length: 20 }, async () => instance.call({ token: await sign() })));
+  relay.silence();
+  if (load === 'a request') expect((await instance.call(await proven())).status).toBe(503);
+  let code;
+  void instance.stop().then((result) => (code = result));
+  await vi.waitFor(() => expect(code).toBe(0), 30_000);
+});
 
 it('answers 503 during a migration, within its pool of connections, and recovers by itself', async () => {
   const name = `migration_${schema}`;
@@ -292,4 +371,5 @@ it('ends a request in flight before it exits on SIGTERM', async () => {
   await locker.end();
   expect((await pending).status).toBe(200);
   expect(await exited).toBe(0);
+  expect(instance.output).not.toContain('connections_abandoned');
 });
