@@ -31,7 +31,8 @@ const findUser = (sub: string): UserRow | undefined =>
 /** Only the names need mapping. The router drops empty values and whatever the token's scopes do not cover. */
 const fields: FieldTable<UserRow, 'groups'> = {
   ...COMMON_FIELDS,
-  email_verified: 'confirmedAt',
+  email_verified: ['confirmedAt', ...COMMON_FIELDS.email_verified],
+  // A custom claim is sent whole, so pick what a client may see.
   groups: ({ teams }) => teams.map(({ name }) => name),
 };
 

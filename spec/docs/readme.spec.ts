@@ -49,6 +49,17 @@ samplesOf(
       const ask = (claims) => call({ token: jwt.sign({ id: 'u1', ...claims }, secret, { expiresIn: 60 }) });
       expect((await ask({})).json).toEqual(JANE_CLAIMS);
       expect((await ask({ type: 'resetPassword' })).status).toBe(401);
+      // As the README warns.
+      expect((await ask({ mfaPending: true })).status).toBe(200);
+    });
+
+    it.each([
+      [new Date(), true],
+      [null, false],
+    ])('adds a flag of %o to the fields', async (confirmedAt, email_verified) => {
+      const findUser = () => ({ email: 'jane@example.com', confirmedAt });
+      const { call } = await serve('Swap in your user store 2', { names: { findUser } });
+      expect((await call({ token: await key.sign() })).json).toMatchObject({ email_verified });
     });
   },
   // spec/compat/recipes/sql-stores.spec.ts runs the store on PostgreSQL.

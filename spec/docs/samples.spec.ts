@@ -6,15 +6,16 @@ import { CompactEncrypt, jwtVerify } from 'jose';
 import * as undici from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import * as proxies from '../../examples/proxy-certificates.mjs';
+import { compileTable } from '../../lib/claims/table';
 import { makeCertificate } from '../helpers/certificates';
 import { EARLIER_RECIPES } from '../helpers/docs';
 import { dpopClient, sha256, withProof } from '../helpers/dpop';
 import { JANE_CLAIMS, key, mount } from '../helpers/endpoint';
 import { listen, request } from '../helpers/http';
-import { checkVerifierRecipe } from '../helpers/recipe-checks';
+import { checkVerifierRecipe, withSecrets } from '../helpers/recipe-checks';
 import { discoverable, hosted, json, keySet, remoteServer } from '../helpers/remote';
 import { samplesOf, serveSampleOf } from '../helpers/samples';
-import { accessClaims, ISSUER, makeKey, signJson } from '../helpers/tokens';
+import { accessClaims, ISSUER, makeKey, now, signJson } from '../helpers/tokens';
 
 const token = await key.sign();
 const { privateKey, publicKey } = key;
@@ -85,6 +86,56 @@ samplesOf('docs/security.md', (serve) => {
     const names = { clients: { isActive: (id) => id !== 'retired' }, revoked: new Set(['stolen']) };
     expect(await statusOf(await serve('Revocation', { names }), claims)).toBe(status);
   });
+
+  const [BY_TIME, BY_VERSION] = ['At a change of password', 'At a change of password 2'];
+  const changed = now() - 100;
+  const passwordChangedAt = new Date(changed * 1000 + 900);
+
+  it.each([
+    ['from the second before the change', { passwordChangedAt }, changed - 1, 401],
+    ['from the same second', { passwordChangedAt }, changed, 200],
+    ['from after the change', { passwordChangedAt }, changed + 1, 200],
+    ['from before the change, in milliseconds', { passwordChangedAt }, (changed - 1) * 1000, 401],
+    ['from after the change, in milliseconds', { passwordChangedAt }, (changed + 1) * 1000, 200],
+    ['without iat', { passwordChangedAt }, undefined, 401],
+    ['of a user whose password has never changed', { passwordChangedAt: null }, changed, 200],
+    ['of a user without the field', {}, changed, 401],
+    ['of a user whose field is text', { passwordChangedAt: '2020-01-01' }, changed, 401],
+    ['of a user whose date is invalid', { passwordChangedAt: new Date(NaN) }, changed, 401],
+    ['of a deleted user', null, changed, 401],
+  ])('the check by iat answers a token %s', async (_, user, iat, status) => {
+    expect(await statusOf(await serve(BY_TIME, { names: usersOf(user) }), { iat })).toBe(status);
+  });
+
+  it.each([
+    [0, { tokenVersion: 0 }, 200],
+    [2, { tokenVersion: 2 }, 200],
+    [1, { tokenVersion: 2 }, 401],
+    ['2', { tokenVersion: 2 }, 401],
+    [undefined, { tokenVersion: 0 }, 401],
+    [undefined, {}, 401],
+    [null, { tokenVersion: null }, 401],
+    [undefined, null, 401],
+  ])('the check by version answers version %o of the user %o with %i', async (tokenVersion, user, status) => {
+    expect(await statusOf(await serve(BY_VERSION, { names: usersOf(user) }), { tokenVersion })).toBe(status);
+  });
+
+  it.each([BY_TIME, BY_VERSION])('"%s" does not answer 401 in an outage', async (heading) => {
+    const users = { findById: () => Promise.reject(new Error('down')) };
+    expect(await statusOf(await serve(heading, { names: { users } }), { iat: now(), tokenVersion: 1 })).toBe(
+      500,
+    );
+  });
+
+  it.each([
+    ['expiresAt', 1e11, 200],
+    ['expiresAt', 1e12, 401],
+    ['revokedAt', 1e11 - 1, 200],
+    ['revokedAt', 1e11, 401],
+  ])('reads the unit of %s: %i as the page says', async (member, time, status) => {
+    const { call } = await mount({ verifyToken: () => ({ sub: 'u1', scope: 'openid', [member]: time }) });
+    expect((await call({ token })).status).toBe(status);
+  });
 });
 
 samplesOf('docs/responses.md', (serve) => {
@@ -120,6 +171,11 @@ samplesOf('docs/testing.md', (serve) => {
       actual: undefined,
       expected: false,
     });
+  });
+
+  it("the mapper's test fails for fields that send a whole relation", async () => {
+    const edit = (code) => code.replace('.map(({ id }) => id)', '.slice()');
+    await expect(serve('Your records, with the mapper', { edit })).rejects.toThrow(/apiKey/);
   });
 
   it('the supertest example passes, and fails for another user', async () => {
@@ -335,6 +391,19 @@ samplesOf('docs/projects.md', (serve) => {
     ])
       expect(await at(sample, id, key.sign({ aud }))).toBe(result);
     expect(hits).toHaveLength(fetches);
+  });
+
+  it('shares one frozen pair of tables among all projects', async () => {
+    const { scopes, fields } = (await serve('Memory')).declared;
+    expect(compileTable(scopes, fields, 'first')).toBe(compileTable(scopes, fields, 'second'));
+    const user = withSecrets({ emailVerified: true, email: 'j@example.com', teams: [{ id: 't' }] });
+    const { call } = await mount({ scopes, fields, findUser: () => user, envelope: false });
+    expect((await call({ token: await key.sign({ scope: 'openid email groups' }) })).json).toEqual({
+      sub: 'u1',
+      email: 'j@example.com',
+      email_verified: true,
+      groups: ['t'],
+    });
   });
 
   it("keeps Entra's tenants apart", async () => {

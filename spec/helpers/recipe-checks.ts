@@ -1,5 +1,6 @@
-// The two tables of checks that every recipe in the manual has to pass.
+// The tables of checks that every recipe in the manual has to pass.
 import { expect, it } from 'vitest';
+import { COMMON_FIELDS } from '../../lib';
 import { readPage } from './docs';
 import { accessClaims, encode } from './tokens';
 
@@ -96,4 +97,63 @@ export function checkStoreRecipe(recipe) {
   );
   it(`answers ${recipe.outageStatus ?? '5xx'} in an outage`, () =>
     expectAll('outage', (status) => (recipe.outageStatus ? status === recipe.outageStatus : status >= 500)));
+}
+
+const SECRET = 'a-secret-of-the-store';
+
+/** Puts a secret into a record, and into every plain object that it holds. */
+export function withSecrets(value) {
+  if (Array.isArray(value)) return value.map(withSecrets);
+  if (value?.constructor !== Object) return value;
+  const members = Object.entries(value).map(([name, member]) => [name, withSecrets(member)]);
+  return { ...Object.fromEntries(members), password_hash: SECRET };
+}
+
+/** Pairs of a stored value and its claim. */
+const FLAG_VALUES = [
+  [true, true],
+  ['1', true],
+  ['2024-01-02T03:04:05Z', true],
+  [false, false],
+  ['0', false],
+];
+const COMMON_VALUES = {
+  picture: [['/other.png', '/other.png']],
+  birthdate: [['1990-03-04', '1990-03-04']],
+  updated_at: [[1704164645, 1704164645]],
+  email_verified: FLAG_VALUES,
+  phone_number_verified: FLAG_VALUES,
+};
+
+/**
+ * Runs a sample's `fields` on each name of COMMON_FIELDS, in a record with secrets in it. `claimsOf(record)` gives the response for every scope.
+ * `replaced` lists the claims that the sample takes from a place of its own, so that no common name may change them.
+ * Give the sample's `fields` if it may not start from COMMON_FIELDS, and only the claims that it lists are tried.
+ */
+export async function expectCommonNamesToBeRead({ record, claimsOf, replaced = [], fields = COMMON_FIELDS }) {
+  const claims = Object.entries(COMMON_FIELDS).filter(([claim]) => claim !== 'sub' && claim in fields);
+  const [actual, expected] = [{}, {}];
+  const ask = async (stored) => {
+    const response = await claimsOf(withSecrets(stored));
+    expect(response).toHaveProperty('sub');
+    expect(JSON.stringify(response)).not.toContain(SECRET);
+    return response;
+  };
+
+  const usual = await ask(record);
+  for (const [claim, names] of claims) {
+    const isReplaced = replaced.includes(claim);
+    const others = Object.entries(record).filter(([name]) => isReplaced || !names.includes(name));
+    // A flag is sent only beside its value.
+    const needsPhone = claim === 'phone_number_verified' && !usual.phone_number && !isReplaced;
+    const base = { ...Object.fromEntries(others), ...(needsPhone && { phone: '+15555550100' }) };
+    for (const name of names.filter((each) => !(each in base))) {
+      for (const [stored, sent] of COMMON_VALUES[claim] ?? [['other', 'other']]) {
+        const label = `${name}: ${JSON.stringify(stored)}`;
+        actual[label] = (await ask({ ...base, [name]: stored }))[claim];
+        expected[label] = isReplaced ? usual[claim] : sent;
+      }
+    }
+  }
+  expect(actual).toEqual(expected);
 }

@@ -33,7 +33,7 @@ async function evaluate(code, names, modules) {
  * Runs a sample and serves its router, with what it declares as the options if it makes none.
  * `names` adds to what a sample may take for granted. The test fails if a warning is emitted.
  */
-async function serveSample(code, { names, modules, options, before, prefix = '/' } = {}) {
+export async function serveSample(code, { names, modules, options, before, prefix = '/' } = {}) {
   const warnings = watchWarnings();
   onTestFinished(() => expect(warnings).toEqual([]));
   const events = [];

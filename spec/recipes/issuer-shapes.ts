@@ -105,7 +105,7 @@ export const ISSUERS = {
     },
   },
   "Cognito's API": {
-    base: { iss: 'https://issuer-cognito-idp.us-east-1.amazonaws.com/us-east-1_example', sub: 'u1' },
+    base: { iss: 'https://cognito-idp.us-east-1.amazonaws.com/us-east-1_example', sub: 'u1' },
     accepted: { 'an access token': { ...COGNITO_API, client_id: 'my-app' } },
     refused: {
       'an ID token': [{ token_use: 'id', aud: 'my-app' }, /`client_id` is missing/],

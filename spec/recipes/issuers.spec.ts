@@ -67,11 +67,17 @@ async function present(serve, name, claims) {
 it('has tokens for every recipe', () =>
   expect(Object.keys(ISSUERS).sort()).toEqual(['Stytch', ...Object.keys(RECIPES)].sort()));
 
-/** Stytch's recipe is the first and the last step of its own page. */
+/** Stytch's recipe is the first and the last step of its own page. spec/compat/recipes/stores.spec.ts runs the last on the real SDK. */
 function serveStytch(_, { names }) {
   const page = 'docs/from-stytch.md';
   const edit = (code) => code + blocksOf(page).get('3. Mount the router');
-  return serveSampleOf(page, '1. Verify the tokens', { edit, names: { ...names, fields: {} } });
+  const stytch = {
+    connectedApp: { clients: { get: async () => ({ connected_app: { status: 'active' } }) } },
+  };
+  return serveSampleOf(page, '1. Verify the tokens', {
+    edit,
+    names: { ...names, fields: {}, stytch, nullFor: () => undefined },
+  });
 }
 const serveEarlier = (name, setUp) => serveSampleOf(EARLIER_RECIPES, name, setUp);
 
@@ -141,6 +147,18 @@ samplesOf('docs/issuers.md', (serveSample) => {
     const { json, hits } = await present(serve, 'Ory Hydra', { obfuscated_subject: 'pairwise' });
     expect(json).toEqual({ ...JANE_CLAIMS, sub: 'pairwise' });
     expect(hits[0].headers.authorization).toBe(`Basic ${btoa('userinfo:a+b/c=')}`);
+  });
+
+  it.each([
+    ['aal1', 401],
+    ['aal2', 200],
+  ])("answers Supabase's %s session with %i, once a second factor is required", async (aal, status) => {
+    const { heading, options } = RECIPES['Supabase sessions'];
+    const required = options.replace('expectedClaims: {', "$& aal: 'aal2',");
+    const edit = (code) => code.replace(/issuer: .*(?= \}\))/, () => required);
+    const [claims] = Object.values(ISSUERS['Supabase sessions'].accepted);
+    const serveEdited = (_, setUp) => serveSample(heading, { ...setUp, edit });
+    expect((await present(serveEdited, 'Supabase sessions', { ...claims, aal })).status).toBe(status);
   });
 
   it('releases for Dex only what its token shows to be granted', async () => {

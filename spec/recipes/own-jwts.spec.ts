@@ -61,3 +61,28 @@ it("serves RealWorld's token, which has only user.id, with the changes that the 
   const token = jwt.sign({ user: { id: 'u1' } }, SECRET, { expiresIn: '60d' });
   expect((await call({ token })).json).toEqual(JANE_CLAIMS);
 });
+
+describe('the token between the password and the second factor', () => {
+  const statusOf = async ({ call }, changes) =>
+    (await call({ token: jwt.sign({ id: 'u1', type: 'access', ...changes }, SECRET, { expiresIn: 60 }) }))
+      .status;
+
+  it('passes if it only has one more claim, and is refused with a type of its own', async () => {
+    const sample = await serveWith('JWTs that your app signs', SECRET);
+    expect([await statusOf(sample, { mfaPending: true }), await statusOf(sample, { type: 'mfa' })]).toEqual([
+      200, 401,
+    ]);
+  });
+
+  it.each([
+    [undefined, 200],
+    [false, 200],
+    [true, 401],
+    [1, 401],
+    ['totp', 401],
+  ])('with mfaPending: %o gets %i from the sample of isActive', async (mfaPending, status) => {
+    const { verifyToken } = (await serveWith('JWTs that your app signs', SECRET)).declared;
+    const sample = await serveSampleOf(page, 'Keep your other tokens out', { names: { verifyToken } });
+    expect(await statusOf(sample, { mfaPending })).toBe(status);
+  });
+});

@@ -56,9 +56,12 @@ interface User {
   lastName: string | null;
   firstName: string | null;
   email: string;
+  language: string | null;
   confirmedAt: Date | null;
+  passwordChangedAt: Date | null;
+  tokenVersion: number;
   disabled: boolean;
-  teams: { id: string }[];
+  teams: { id: string }[] | null;
 }
 type Lookup<Row> = (...keys: string[]) => Promise<Row | null>;
 declare const users: Record<'findById' | 'findByUsername' | 'findInProject', Lookup<User>>;
@@ -70,6 +73,15 @@ declare class UsersService {
 
 declare const projectId: string, fields: FieldTable;
 declare const pool: import('pg').Pool;
+// The samples are ES modules, and Drizzle's CommonJS types do not fit those.
+type PgTable = import('drizzle-orm/pg-core', { with: { 'resolution-mode': 'import' } }).PgTable;
+type PgColumn = import('drizzle-orm/pg-core', { with: { 'resolution-mode': 'import' } }).PgColumn;
+declare const db: import('drizzle-orm/node-postgres', {
+  with: { 'resolution-mode': 'import' },
+}).NodePgDatabase;
+declare const usersTable: PgTable & Record<'id' | 'disabled', PgColumn>;
+declare const stytch: import('stytch').Client | import('stytch').B2BClient;
+declare const nullFor: (...notFoundTypes: string[]) => (cause: unknown) => null;
 declare const adapter: import('@auth/core/adapters').Adapter;
 declare const redis: import('redis').RedisClientType;
 declare const model: import('@node-oauth/oauth2-server').AuthorizationCodeModel;

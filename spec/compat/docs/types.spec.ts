@@ -8,13 +8,13 @@ import { ROOT } from '../../helpers/process';
 const APP = readPage('spec/compat/docs/globals.d.ts');
 
 /** Type-checks each block as a module of its own, against the built package. */
-function typeErrors(pages, globals, count) {
+function typeErrors(pages, globals, count, edit = (code) => code) {
   const blocks = pages.flatMap((page) =>
     codeIn(readPage(page))
       .slice(0, count)
       .map((code, index) => [
         posix.join(ROOT, 'spec/compat', `${posix.basename(page)}.${index + 1}.mts`),
-        code,
+        edit(code),
       ]),
   );
   expect(blocks.length).toBeGreaterThan(0);
@@ -32,3 +32,8 @@ it("compiles the README's first sample alone under strict", () =>
   expect(typeErrors(['README.md'], '', 1)).toBe(''));
 
 it("compiles every page's code under strict", () => expect(typeErrors(PAGES, APP)).toBe(''));
+
+it("does not compile the README's fields with a misspelt column", () => {
+  const misspell = (code) => code.replace("'confirmedAt'", "'confirmdAt'");
+  expect(typeErrors(['README.md'], APP, Infinity, misspell)).toMatch(/confirmdAt.* is not assignable/);
+});

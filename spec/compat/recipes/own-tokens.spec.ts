@@ -107,8 +107,8 @@ const VERIFIERS = {
   },
 };
 
-// spec/recipes/own-jwts.spec.ts runs this, since it needs no package of this folder's.
-const runElsewhere = ['JWTs that your app signs'];
+// spec/recipes/own-jwts.spec.ts runs these, since they need no package of this folder's.
+const runElsewhere = ['JWTs that your app signs', 'Keep your other tokens out'];
 
 samplesOf(
   'docs/own-tokens.md',

@@ -3,6 +3,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { drizzle } from 'drizzle-orm/node-postgres';
+import { boolean, integer, pgTable, text, timestamp, uuid } from 'drizzle-orm/pg-core';
+import pg from 'pg';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { readPage } from '../../helpers/docs';
 import { key } from '../../helpers/endpoint';
@@ -13,6 +16,7 @@ import { startPostgres } from '../helpers/postgres';
 
 const load = createRequire(import.meta.url);
 const EMAIL = 'jane@example.com';
+const UUIDS = [...'abc'].map((letter) => `0b9f4c1e-7d2a-4c3b-9e8f-1a2b3c4d5e6${letter}`);
 // User 3's `disabled` is null.
 const SUBS = { live: ['1', '3'], missing: ['9', '9'.repeat(18), 'jane', '01'], disabled: ['2'] };
 
@@ -90,6 +94,53 @@ it('the recipe for PostgreSQL answers 503 when no connection is free, without wa
   const statuses = await statusesOf(sample, 'outage');
   taken.release();
   expect([statuses, sample.reason()]).toEqual([[503], 'the user query failed']);
+});
+
+describe.each([
+  ['integer', integer, ['1', '2', '3'], ['9', '01', '1junk', '9'.repeat(30)]],
+  ['text', text, ['a', 'b', 'c'], ['A', "a' OR '1'='1", 'a\0']],
+  ['uuid', uuid, UUIDS, [UUIDS[0].toUpperCase(), 'jane']],
+])('the recipe for Drizzle, with ids of type %s', (type, idColumn, [live, disabled, nulled], missing) => {
+  const name = `drizzle_${type}`;
+  const usersTable = pgTable(name, {
+    id: idColumn(),
+    firstName: text('fname'),
+    email: text(),
+    emailVerifiedAt: timestamp('confirmed'),
+    passwordHash: text('password'),
+    disabled: boolean(),
+  });
+
+  async function serveTable(state) {
+    await db.exec(`
+      DROP TABLE IF EXISTS ${name};
+      CREATE TABLE ${name} (id ${type}, fname text, email text, confirmed timestamp, password text, disabled boolean);
+      INSERT INTO ${name} VALUES
+        ('${live}', 'Jane', '${EMAIL}', now(), 'x', false), ('${disabled}', '', '', NULL, 'x', true), ('${nulled}', '', '${EMAIL}', NULL, 'x', NULL);
+      ${state === 'missingColumn' ? `ALTER TABLE ${name} DROP COLUMN disabled` : ''}`);
+    const pool = new pg.Pool({ connectionString: state === 'outage' ? await deadUrl() : url, max: 1 });
+    onTestFinished(() => pool.end());
+    return serveSampleOf('docs/stores.md', 'Drizzle', { names: { db: drizzle(pool), usersTable } });
+  }
+
+  checkStoreRecipe({
+    outageStatus: 503,
+    async statusesWhen(state) {
+      const sample = await serveTable(state);
+      const statuses = [];
+      for (const sub of { live: [live, nulled], missing, disabled: [disabled] }[state] ?? [live])
+        statuses.push((await ask(sample, sub)).status);
+      return statuses;
+    },
+  });
+
+  it("sends the claims, by the schema's names", async () => {
+    const sample = await serveTable();
+    expect([(await ask(sample, live)).json, (await ask(sample, nulled)).json]).toEqual([
+      { sub: live, given_name: 'Jane', email: EMAIL, email_verified: true },
+      { sub: nulled, email: EMAIL, email_verified: false },
+    ]);
+  });
 });
 
 describe('the recipe for SQLite', () => {

@@ -1,8 +1,9 @@
 import PostgresAdapter from '@auth/pg-adapter';
 import { describe, expect, it, vi } from 'vitest';
-import { mapScopesToClaims } from '../../../lib';
+import { COMMON_FIELDS, mapScopesToClaims, OIDC_SCOPES } from '../../../lib';
+import { EARLIER_RECIPES } from '../../helpers/docs';
 import { key } from '../../helpers/endpoint';
-import { checkStoreRecipe } from '../../helpers/recipe-checks';
+import { checkStoreRecipe, expectCommonNamesToBeRead } from '../../helpers/recipe-checks';
 import { deadPool } from '../helpers/postgres';
 import { hosted, json } from '../../helpers/remote';
 import { blocksOf, samplesOf, serveSampleOf } from '../../helpers/samples';
@@ -13,6 +14,7 @@ const PHONE = '+15555550100';
 const PICTURE = 'https://example.com/jane.png';
 const NAMES = { name: 'Jane Doe', given_name: 'Jane', family_name: 'Doe' };
 const CONTACT = { email: EMAIL, email_verified: true, phone_number: PHONE, phone_number_verified: false };
+const ALL_CLAIMS = Object.keys(COMMON_FIELDS);
 const DOWN = Symbol('the store is down');
 const MISROUTED = Symbol('the store answers with a 404 that is not about the user');
 
@@ -30,7 +32,12 @@ function route(user, notFound, wrap = (found) => found) {
   if (user === MISROUTED) return json({ status_code: 404, error_type: 'project_not_found' }, 404);
   return user ? json(wrap(user)) : json({ status_code: 404, ...notFound }, 404);
 }
-function stytchNames() {
+/** Stytch's API, with a user's route and that of the client `app`. It returns the names that the recipes need. */
+async function hostStytch(path, userRoute, clientRoute = json({ connected_app: { status: 'active' } })) {
+  await hosted({
+    [`https://test.stytch.com/v1/${path}/${ID}`]: userRoute,
+    'https://test.stytch.com/v1/connected_apps/clients/app': clientRoute,
+  });
   vi.stubEnv('STYTCH_SECRET', 's');
   return { projectId: 'project-test-1' };
 }
@@ -42,14 +49,15 @@ const OAUTH_ACCOUNTS = [
 /** Stytch's stores are the second step of its own page, and its third step mounts them. */
 function serveStytch(heading, setUp) {
   const page = 'docs/from-stytch.md';
+  const blocks = blocksOf(page);
   return serveSampleOf(page, heading, {
     ...setUp,
-    edit: (code) => code + blocksOf(page).get('3. Mount the router'),
+    edit: (code) => blocks.get('2. Find the users') + code + blocks.get('3. Mount the router'),
   });
 }
 
 // `connect` gives the names that a recipe needs, for a store that holds `user`. `refused` lists changes to that user:
-// those that disable them, and those that take their status away.
+// those that disable them, and those that take their status away. `replaced` lists the claims that the store keeps in a place of its own.
 const STORES = {
   'Stytch Member': {
     user: {
@@ -62,10 +70,10 @@ const STORES = {
     refused: [{ status: 'deleted' }, { status: undefined }],
     served: [{ is_locked: true }],
     outageStatus: 503,
-    async connect(user) {
-      const url = `https://test.stytch.com/v1/b2b/organizations/members/dangerously_get/${ID}`;
-      await hosted({ [url]: route(user, { error_type: 'member_not_found' }, (member) => ({ member })) });
-      return stytchNames();
+    replaced: ['picture', 'phone_number', 'phone_number_verified'],
+    connect(user, clientRoute) {
+      const userRoute = route(user, { error_type: 'member_not_found' }, (member) => ({ member }));
+      return hostStytch('b2b/organizations/members/dangerously_get', userRoute, clientRoute);
     },
   },
   'Stytch User': {
@@ -80,7 +88,7 @@ const STORES = {
       emails: [{ email: EMAIL, verified: true }],
       phone_numbers: [
         { phone_number: PHONE, verified: false },
-        { phone_number: '+1', verified: true },
+        { phone_number: '+1', verified: false },
       ],
     },
     claims: { ...NAMES, ...CONTACT, picture: PICTURE, locale: 'en-GB' },
@@ -88,12 +96,9 @@ const STORES = {
     refused: [{ status: 'pending' }, { status: undefined }],
     served: [{ is_locked: true }],
     outageStatus: 503,
-    async connect(user) {
-      await hosted({
-        [`https://test.stytch.com/v1/users/${ID}`]: route(user, { error_type: 'user_not_found' }),
-      });
-      return stytchNames();
-    },
+    replaced: ALL_CLAIMS,
+    connect: (user, clientRoute) =>
+      hostStytch('users', route(user, { error_type: 'user_not_found' }), clientRoute),
   },
   'Auth.js': {
     user: { id: ID, name: 'Jane Doe', email: EMAIL, emailVerified: new Date(), image: PICTURE },
@@ -144,6 +149,7 @@ const STORES = {
     unverified: { primaryEmailAddress: { emailAddress: EMAIL, verification: null } },
     refused: [{ banned: true }, { banned: undefined }],
     served: [{ locked: true }],
+    replaced: Object.keys(CONTACT),
     connect: (user) => ({
       clerkClient: {
         users: {
@@ -192,6 +198,7 @@ const STORES = {
       { deleted_at: '2024-01-02T03:04:05Z' },
     ],
     cannot: { missingColumn: 'so a record without it is served' },
+    replaced: ['name', 'picture', 'phone_number'],
     connect(user) {
       const getUserById = async (id) => {
         if (id.length !== ID.length) throw failure();
@@ -219,6 +226,7 @@ const STORES = {
       emails: [{ value: 'old@example.com' }, { value: EMAIL, primary: true }],
     },
     claims: { ...NAMES, email: EMAIL, email_verified: false },
+    replaced: ALL_CLAIMS,
     refused: [{ active: false }, { active: undefined }, { id: 'another' }],
     async connect(user) {
       await hosted({
@@ -241,6 +249,7 @@ const STORES = {
       mobile: [],
     },
     claims: { ...NAMES, email: EMAIL, email_verified: false },
+    replaced: ALL_CLAIMS,
     refused: [{ pwdAccountLockedTime: '000001010000Z' }],
     cannot: { missingColumn: 'An entry without that attribute is served' },
     connect(user) {
@@ -259,16 +268,32 @@ const STORES = {
   },
 };
 
+// These read only their store's own flags.
+for (const [name, flags] of Object.entries({
+  'Better Auth': ['email_verified'],
+  Firebase: ['email_verified'],
+  Supabase: ['email_verified', 'phone_number_verified'],
+})) {
+  const { replaced = [], ...store } = STORES[name];
+  STORES[`the earlier ${name}`] = { ...store, replaced: [...replaced, ...flags] };
+}
+// Supabase's own name for this flag is a common one too.
+STORES['the earlier Supabase'].user = { ...STORES.Supabase.user, phone_confirmed_at: undefined };
+
 samplesOf(
   'docs/stores.md',
   (serve) => {
-    async function ask(heading, { modules, ...names }, sub) {
-      const scope = 'openid profile email phone';
-      const { call, events, given } = await (heading.startsWith('Stytch') ? serveStytch : serve)(heading, {
-        names,
-        modules,
-        edit: STORES[heading].edit,
-      });
+    const scope = 'openid profile email phone';
+
+    function serveStore(heading, { modules, ...names }, options) {
+      const setUp = { names, modules, options, edit: STORES[heading].edit };
+      if (heading.startsWith('Stytch')) return serveStytch(heading, setUp);
+      const [, earlier] = heading.split('the earlier ');
+      return earlier ? serveSampleOf(EARLIER_RECIPES, earlier, setUp) : serve(heading, setUp);
+    }
+
+    async function ask(heading, names, sub) {
+      const { call, events, given } = await serveStore(heading, names);
       const { status, json } = await call({ token: await key.sign({ sub, scope }) });
       expect(events[0].invalidClaims).toEqual([]);
       // As the testing page says, the mapper gives the same for the recipe's record.
@@ -276,16 +301,32 @@ samplesOf(
         expect(mapScopesToClaims(await given.findUser(sub, {}), scope, { fields: given.fields })).toEqual(
           json,
         );
-      return { status, json };
+      return { status, json, reason: events[0].reason };
     }
 
     describe.each(Object.entries(STORES))(
       'the recipe for %s',
-      (heading, { user, claims, unverified, refused = [], served = [], outageStatus, cannot, connect }) => {
+      (
+        heading,
+        { user, claims, unverified, refused = [], served = [], outageStatus, cannot, replaced, connect },
+      ) => {
         const answerFor = async (stored, sub = ID) => ask(heading, await connect(stored), sub);
 
         it('serves the claims', async () =>
           expect((await answerFor(user)).json).toEqual({ sub: ID, ...claims }));
+
+        it('reads each common name of a claim that it does not replace, and sends no secret', async () => {
+          // The store holds this object, so each record takes the place of its members.
+          const stored = {};
+          const { call, given } = await serveStore(heading, await connect(stored), { scopes: OIDC_SCOPES });
+          const token = await key.sign({ sub: ID, scope });
+          async function claimsOf(record) {
+            for (const name of Object.keys(stored)) delete stored[name];
+            Object.assign(stored, record);
+            return (await call({ token })).json;
+          }
+          await expectCommonNamesToBeRead({ record: user, claimsOf, replaced, fields: given.fields });
+        });
 
         if (unverified) {
           it('calls no email verified without evidence', async () => {
@@ -324,6 +365,66 @@ samplesOf(
       },
     );
 
+    it.each([
+      [{ email_verified: '' }, false],
+      [{ email_verified: '', emailVerified: '1' }, true],
+      [{ email_verified: undefined, emailVerified: '' }, false],
+      [{ email_verified: '0', emailVerified: '1' }, false],
+    ])("Redis's fields %o give the flag %s", async (flags, flag) => {
+      const { user, connect } = STORES.Redis;
+      expect((await ask('Redis', connect({ ...user, ...flags }), ID)).json.email_verified).toBe(flag);
+    });
+
+    it("Stytch's User gets the first address and number that are verified", async () => {
+      const { user, connect } = STORES['Stytch User'];
+      const emails = ['new@example.com', EMAIL, 'third@example.com'].map((email, index) => ({
+        email,
+        verified: index > 0,
+      }));
+      const phone_numbers = ['+1', PHONE].map((phone_number, index) => ({
+        phone_number,
+        verified: index > 0,
+      }));
+      const { json } = await ask('Stytch User', await connect({ ...user, emails, phone_numbers }), ID);
+      expect(json).toMatchObject({ ...CONTACT, phone_number_verified: true });
+    });
+
+    it("Stytch's User without an address or a number gets no flag", async () => {
+      const { user, connect } = STORES['Stytch User'];
+      const { json } = await ask(
+        'Stytch User',
+        await connect({ ...user, emails: [], phone_numbers: [] }),
+        ID,
+      );
+      expect(json).toEqual({ sub: ID, ...NAMES, picture: PICTURE, locale: 'en-GB' });
+    });
+
+    describe.each(['Stytch User', 'Stytch Member'])('%s', (heading) => {
+      const { user, connect } = STORES[heading];
+      const error = (error_type, status_code) => json({ status_code, error_type }, status_code);
+
+      it.each([
+        ['a deleted client', error('connected_app_not_found', 404), 401, 'isActive'],
+        ["a deleted client, by the error's other name", error('idp_client_not_found', 404), 401, 'isActive'],
+        ['a client that is not active', json({ connected_app: { status: 'inactive' } }), 401, 'isActive'],
+        ['a client without a status', json({ connected_app: {} }), 401, 'isActive'],
+        ['an unknown project', error('project_not_found', 404), 503, 'project_not_found'],
+        ['a wrong secret', error('unauthorized_credentials', 401), 503, 'unauthorized_credentials'],
+        ['a rate limit', error('too_many_requests', 429), 503, 'too_many_requests'],
+        ["a proxy's 404", (req, res) => res.writeHead(404).end('Not found'), 503, 'no answer'],
+        ['a broken connection', (req, res) => res.destroy(), 503, 'no answer'],
+      ])('answers for %s', async (_, clientRoute, status, reason) => {
+        expect(await ask(heading, await connect(user, clientRoute), ID)).toMatchObject({
+          status,
+          reason: expect.stringContaining(reason),
+        });
+      });
+
+      it("names the type of the lookup's error too", async () => {
+        expect((await ask(heading, await connect(MISROUTED), ID)).reason).toContain('project_not_found');
+      });
+    });
+
     it.each(['Prisma', 'Supabase', 'LDAP'])(
       '%s is not asked for a uuid in upper case, which it would match',
       async (heading) => {
@@ -351,10 +452,16 @@ samplesOf(
     });
   },
   // By sql-stores.spec.ts, by ../services/stores.spec.ts, and as an edit of Prisma's recipe above.
-  { runElsewhere: ['PostgreSQL', 'Mongoose', 'SQLite', 'MySQL', 'Prisma 2'] },
+  { runElsewhere: ['PostgreSQL', 'Drizzle', 'Mongoose', 'SQLite', 'MySQL', 'Prisma 2'] },
 );
 
 // The two stores and the last step run above. spec/recipes/issuers.spec.ts runs the first step.
 samplesOf('docs/from-stytch.md', () => {}, {
-  runElsewhere: ['1. Verify the tokens', 'Stytch User', 'Stytch Member', '3. Mount the router'],
+  runElsewhere: [
+    '1. Verify the tokens',
+    '2. Find the users',
+    'Stytch User',
+    'Stytch Member',
+    '3. Mount the router',
+  ],
 });

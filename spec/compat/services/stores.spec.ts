@@ -7,11 +7,11 @@ import mongoose8 from 'mongoose';
 import mongoose9 from 'mongoose9';
 import { createClient } from 'redis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { OIDC_SCOPES } from '../../../lib';
+import { COMMON_FIELDS, OIDC_SCOPES } from '../../../lib';
 import { key } from '../../helpers/endpoint';
 import { freePort } from '../../helpers/http';
 import { launch, run } from '../../helpers/process';
-import { checkStoreRecipe } from '../../helpers/recipe-checks';
+import { checkStoreRecipe, expectCommonNamesToBeRead } from '../../helpers/recipe-checks';
 import { relayTo } from '../helpers/relay';
 import { serveSampleOf } from '../../helpers/samples';
 
@@ -91,20 +91,60 @@ describe('MySQL', () => {
   });
 });
 
+/** A function that starts MongoDB, each time on the same port and data. */
+async function prepareMongo() {
+  const port = await freePort();
+  const flags = [
+    '--bind_ip=127.0.0.1',
+    `--port=${port}`,
+    `--dbpath=${mkdtempSync(join(folder, 'mongo-'))}`,
+    '--nounixsocket',
+  ];
+  const start = () => startServer('mongod', flags, /Waiting for connections/);
+  return { start, databaseUrl: `mongodb://127.0.0.1:${port}/app` };
+}
+
+it.each([
+  [8, mongoose8],
+  [9, mongoose9],
+])('Mongoose %i reads each common name, and the first flag that has a value', async (_, mongoose) => {
+  const { start, databaseUrl } = await prepareMongo();
+  await start();
+  const own = new mongoose.Mongoose();
+  const common = Object.entries(COMMON_FIELDS).flatMap(([claim, names]) => (claim === 'sub' ? [] : names));
+  const names = [...common, 'isEmailVerified', 'password_hash', 'disabled'];
+  const UserModel = own.model(
+    'User',
+    Object.fromEntries(names.map((name) => [name, own.Schema.Types.Mixed])),
+  );
+  const { ask } = await serve(
+    'Mongoose',
+    { UserModel, databaseUrl },
+    { mongoose: { __esModule: true, default: own } },
+  );
+  onTestFinished(() => own.disconnect());
+
+  const claimsOf = async (record) => ask((await UserModel.create(record)).id);
+  const record = { email: 'jane@example.com' };
+  await expectCommonNamesToBeRead({ record, claimsOf });
+  for (const [flags, flag] of [
+    [{ isEmailVerified: true }, true],
+    [{ emailVerifiedAt: new Date() }, true],
+    [{ email_verified: '', emailVerified: null, emailVerifiedAt: new Date() }, true],
+    [{ isEmailVerified: false, emailVerifiedAt: new Date() }, false],
+    [{ emailVerified: '' }, false],
+    [{}, false],
+  ])
+    expect([flags, (await claimsOf({ ...record, ...flags })).email_verified]).toEqual([flags, flag]);
+});
+
 it.each([
   [8, mongoose8, 'the user query failed'],
   [9, mongoose9, 'findUser was still running at the deadline'],
 ])(
   'Mongoose %i serves live users only, answers 503 while MongoDB is down, and recovers',
   async (major, mongoose, reasonWhenFrozen) => {
-    const port = await freePort();
-    const flags = [
-      '--bind_ip=127.0.0.1',
-      `--port=${port}`,
-      `--dbpath=${mkdtempSync(join(folder, 'mongo-'))}`,
-      '--nounixsocket',
-    ];
-    const start = () => startServer('mongod', flags, /Waiting for connections/);
+    const { start, databaseUrl } = await prepareMongo();
     let server = await start();
     const own = new mongoose.Mongoose().set('sanitizeFilter', true);
     expect(parseInt(own.version)).toBe(major);
@@ -117,7 +157,7 @@ it.each([
     });
     const { ask, reason } = await serve(
       'Mongoose',
-      { UserModel, databaseUrl: `mongodb://127.0.0.1:${port}/app` },
+      { UserModel, databaseUrl },
       { mongoose: { __esModule: true, default: own } },
       { timeoutMs: 5000 },
     );
@@ -167,6 +207,10 @@ it('Redis refuses a deleted user, and answers 5xx while it is down', async () =>
   const id = randomUUID();
   await redis.hSet(`user:${id}`, { id, first_name: 'Jane', disabled: '0' });
   expect(await ask(id)).toEqual({ sub: id, given_name: 'Jane' });
+  await redis.hSet(`user:${id}`, { email: 'jane@example.com' });
+  expect((await ask(id)).email_verified).toBe(false);
+  await redis.hSet(`user:${id}`, { emailVerified: '1' });
+  expect((await ask(id)).email_verified).toBe(true);
   await redis.del(`user:${id}`);
   expect(await ask(id)).toBe(401);
   relay.stop();
