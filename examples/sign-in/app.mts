@@ -2,7 +2,12 @@
 import { randomUUID, type KeyObject } from 'node:crypto';
 import express, { type ErrorRequestHandler, type Express } from 'express';
 import { COMMON_FIELDS, DEFAULT_SCOPES } from 'express-oidc-userinfo';
-import { createSignIn, type SignInAdapter, type SignInClient } from 'express-oidc-userinfo/sign-in';
+import {
+  createSignIn,
+  type SignIn,
+  type SignInAdapter,
+  type SignInClient,
+} from 'express-oidc-userinfo/sign-in';
 import session from 'express-session';
 import helmet from 'helmet';
 import { createClientRouter } from './client.mjs';
@@ -13,8 +18,10 @@ import type { User } from './users.mjs';
 export interface AppSettings {
   /** The app's own URL, without a path. */
   origin: string;
-  /** The clients other than the sample one. */
-  clients: SignInClient[];
+  /** The redirect URI and the secret of the client `my-app`. */
+  redirectUri: string;
+  clientSecret: string;
+  moreClients?: SignInClient[];
   users: Map<string, User>;
   password: string;
   signingKey: KeyObject;
@@ -30,8 +37,17 @@ const showError: ErrorRequestHandler = (error, _req, res, next) => {
   res.status(status).send(messagePage('Something went wrong', 'Please try again.'));
 };
 
-export function createApp(settings: AppSettings): Express {
-  const { origin, clients, users, password, signingKey, adapter } = settings;
+export function createApp(settings: AppSettings): { app: Express; signIn: SignIn } {
+  const {
+    origin,
+    redirectUri,
+    clientSecret,
+    moreClients = [],
+    users,
+    password,
+    signingKey,
+    adapter,
+  } = settings;
   const issuer = `${origin}/oidc`;
   const sample = {
     issuer,
@@ -46,7 +62,13 @@ export function createApp(settings: AppSettings): Express {
     signingKey,
     cookieSecret: randomUUID(),
     clients: [
-      ...clients,
+      {
+        client_id: 'my-app',
+        client_secret: clientSecret,
+        redirect_uris: [redirectUri],
+        post_logout_redirect_uris: [new URL('/', redirectUri).href],
+        grant_types: ['authorization_code', 'refresh_token'],
+      },
       {
         client_id: sample.clientId,
         client_name: 'The sample client',
@@ -54,6 +76,7 @@ export function createApp(settings: AppSettings): Express {
         redirect_uris: [sample.redirectUri],
         post_logout_redirect_uris: [sample.loggedOutUri],
       },
+      ...moreClients,
     ],
     adapter,
     findUser: (sub) => users.get(sub),
@@ -87,5 +110,5 @@ export function createApp(settings: AppSettings): Express {
   app.use(createLoginRouter(users, password, signIn.revokeUser));
   app.use((_req, res) => res.status(404).send(messagePage('Not found', 'The app has no such page.')));
   app.use(showError);
-  return app;
+  return { app, signIn };
 }

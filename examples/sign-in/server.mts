@@ -31,15 +31,9 @@ function connect(connectionString: string): SignInAdapter {
 const server = createServer();
 await once(server.listen(Number(PORT || '3000'), '127.0.0.1'), 'listening');
 const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-const myApp = {
-  client_id: 'my-app',
-  client_secret: clientSecret,
-  redirect_uris: [redirectUri],
-  post_logout_redirect_uris: [new URL('/', redirectUri).href],
-  grant_types: ['authorization_code', 'refresh_token'],
-};
 const adapter = DATABASE_URL ? connect(DATABASE_URL) : undefined;
-const app = createApp({ origin, clients: [myApp], users: createUsers(), password, signingKey, adapter });
+const users = createUsers();
+const { app } = createApp({ origin, redirectUri, clientSecret, users, password, signingKey, adapter });
 server.on('request', app);
 
 // A secret is printed only if it was made up here.

@@ -87,7 +87,7 @@ it('makes up its settings, prints them and no notice, and signs a newcomer in', 
   expect([(await revoke()).status, (await revoke({ origin })).status]).toEqual([200, 400]);
   expect(await browser.visit(`${origin}/oidc/auth?client_id=junk`)).toMatchObject({
     status: 400,
-    text: expect.not.stringContaining('//'),
+    text: expect.stringMatching(/^<!doctype html>.*<h1>The sign-in failed/s),
   });
   await example.stop();
   expect(example.output.replace(/.*Unsupported runtime.*/, '')).not.toMatch(/NOTICE|warning/i);

@@ -72,8 +72,10 @@ it('troubleshoots only reasons that the library gives', () => {
   ).toEqual([]);
 });
 
-it('lists every export, of all three entry points, with a link', () => {
-  const reports = ['index', 'mapper', 'testing'].map((entry) => readPage(`api/${entry}.api.md`)).join('');
+it('lists every export, of every entry point, with a link', () => {
+  const reports = ['index', 'mapper', 'testing', 'sign-in']
+    .map((entry) => readPage(`api/${entry}.api.md`))
+    .join('');
   const exported = new Set(reports.match(/(?<=^export \w+ )\w+/gm));
   const rows = sectionsOf('docs/options.md')['Every export'].matchAll(/^\| (`.*?)\|.*\]\(/gm);
   expect([...rows].flatMap(([, names]) => names.match(/(?<=`)\w+(?=`)/g)).sort()).toEqual(

@@ -5,6 +5,7 @@ import ts from 'typescript';
 import { expect, it, onTestFinished } from 'vitest';
 import * as library from '../../lib';
 import * as mapper from '../../lib/mapper';
+import * as signIn from '../../lib/sign-in';
 import * as testing from '../../lib/testing';
 import { codeIn, readPage } from './docs';
 import { project } from './endpoint';
@@ -56,6 +57,7 @@ export async function serveSample(code, { names, modules, options, before, prefi
       express,
       'express-oidc-userinfo': main,
       'express-oidc-userinfo/mapper': mapper,
+      'express-oidc-userinfo/sign-in': signIn,
       'express-oidc-userinfo/testing': testing,
       ...modules,
     },

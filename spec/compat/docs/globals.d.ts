@@ -35,8 +35,10 @@ declare const clientId: string,
   databaseUrl: string,
   ldapUrl: string,
   ldapPassword: string;
-// The sign-in page imports the file that a team copies. spec/compat/sign-in.mts is a link to it.
-declare const issuer: string, redirectUri: string, cookieSecret: string, signingKeyPem: string;
+declare const issuer: string, redirectUri: string, loggedOutUri: string;
+declare const cookieSecret: string, signingKey: string, loginSecret: string;
+declare const signIn: import('express-oidc-userinfo/sign-in').SignIn;
+declare const endLoginsOf: (userId: number) => Promise<void>;
 declare const passport: import('passport').PassportStatic;
 declare namespace Express {
   interface User {

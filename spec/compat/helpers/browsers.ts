@@ -16,14 +16,14 @@ export function useChromium() {
         '--disable-background-networking',
         '--disable-component-update',
         '--disable-quic',
-        '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+        '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost',
       ],
     });
   });
   afterAll(() => chromium?.close());
 
   return async function newProfile() {
-    const tab = await chromium.newPage();
+    const tab = await chromium.newPage({ ignoreHTTPSErrors: true });
     onTestFinished(() => tab.close());
     tab.setDefaultTimeout(20_000);
     const pageOf = async (res) => ({ url: new URL(res.url()), status: res.status(), text: await res.text() });

@@ -20,7 +20,7 @@ export function copyExamples(expressMajor = 5) {
     for (const name of ['dist', 'package.json'])
       cpSync(join(ROOT, name), join(library, name), { recursive: true });
     const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-    for (const name of Object.keys(dependencies))
+    for (const name of [...Object.keys(dependencies), 'oidc-provider'])
       symlinkSync(join(ROOT, 'node_modules', name), join(folder, 'node_modules', name));
     symlinkSync(join(ROOT, 'spec/compat/node_modules/express4'), join(folder, 'node_modules/express'));
   }

@@ -3,12 +3,11 @@ import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import session from 'express-session';
-import helmet from 'helmet';
 import { Passport } from 'passport';
 import { Strategy } from 'passport-local';
 import { listen } from '../../helpers/http';
 import { serveSampleOf } from '../../helpers/samples';
-import { CLIENT_SECRET, connect, newRedirectUri, PASSWORD, SIGNING_KEY } from './sign-in';
+import { CLIENT_SECRET, connect, COOKIE_SECRET, newRedirectUri, PASSWORD, SIGNING_KEY } from './sign-in';
 
 const FORM = `<form method="post"><input name="username"><input name="password"><button>Log in</button></form>`;
 
@@ -17,9 +16,16 @@ export async function startPassportApp(
   examples,
   serve = (...args) => serveSampleOf('docs/sign-in.md', ...args),
 ) {
-  const express = createRequire(join(examples, 'app.js'))('express');
+  const requireInApp = createRequire(join(examples, 'app.js'));
+  const express = requireInApp('express');
   const users = [
-    { id: 1, username: 'jane', email: 'jane@example.com', emailVerified: true, groups: ['admins'] },
+    {
+      id: 1,
+      username: 'jane',
+      email: 'jane@example.com',
+      emailVerified: true,
+      teams: [{ name: 'admins', apiKey: 'secret' }],
+    },
     { id: 2, username: 'joe', email: 'joe@example.com' },
   ];
   const findUser = async (sub) => users.find(({ id, disabled }) => String(id) === sub && !disabled) ?? null;
@@ -34,23 +40,23 @@ export async function startPassportApp(
   const [{ server, url: origin }, redirectUri] = [await listen(createServer()), await newRedirectUri()];
   const app = express();
   server.on('request', app);
-  const formAction = ["'self'", new URL(redirectUri).origin];
-  app.use(helmet({ contentSecurityPolicy: { directives: { formAction } } }));
+  await serve('With helmet', { names: { app } });
   app.use(session({ secret: 'session', resave: false, saveUninitialized: false }), passport.session());
-  await serve('Add it to your app', {
+  const loggedOutUri = new URL('/', redirectUri).href;
+  const { declared } = await serve('2. Add it to your app', {
     names: {
-      ...{ app, findUser, redirectUri, issuer: `${origin}/oidc` },
-      ...{ clientSecret: CLIENT_SECRET, cookieSecret: 'cookies' },
-      signingKeyPem: SIGNING_KEY.export({ type: 'pkcs8', format: 'pem' }),
+      ...{ app, findUser, redirectUri, loggedOutUri, issuer: `${origin}/oidc` },
+      ...{ clientSecret: CLIENT_SECRET, cookieSecret: COOKIE_SECRET },
+      signingKey: SIGNING_KEY.export({ type: 'pkcs8', format: 'pem' }),
     },
-    modules: { './sign-in.mjs': await import(join(examples, 'sign-in/sign-in.mts')) },
+    modules: { 'express-oidc-userinfo/sign-in': requireInApp('express-oidc-userinfo/sign-in') },
   });
   app.use(express.urlencoded({ extended: false }));
   app.get('/login', (_req, res) => res.send(FORM));
-  await serve('What your login must provide', { names: { app, passport } });
+  await serve('3. Fit your login to it', { names: { app, passport } });
   app.get('/', (req, res) => res.send(`user ${req.user?.id}`));
   app.get('/logout', (req, res) => req.logout(() => res.redirect('/')));
   // This is the login as it was before the app recorded its time.
   app.get('/old-login', (req, res) => req.login(users[0], () => res.redirect('/')));
-  return { origin, users, ...(await connect(origin, redirectUri)) };
+  return { origin, users, loggedOutUri, entry: declared.signIn, ...(await connect(origin, redirectUri)) };
 }

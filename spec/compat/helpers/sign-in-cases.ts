@@ -2,18 +2,20 @@
 import { createServer } from 'node:http';
 import express from 'express';
 import { auth } from 'express-openid-connect';
+import * as client from 'openid-client';
 import { describe, expect, it, vi } from 'vitest';
+import { skipSeconds } from '../../helpers/clock';
 import { listen, request } from '../../helpers/http';
 import { copyExamples } from './example-copy';
-import { CLIENT_SECRET, isLoginForm, JANE, logIn, SCOPE, skipSeconds, startExample } from './sign-in';
+import { CLIENT_SECRET, isLoginForm, JANE, logIn, SCOPE, startExample } from './sign-in';
 
 const OFFLINE = { scope: `${SCOPE} offline_access` };
 
 export function describeSignIns(newBrowser) {
   describe.each([4, 5])('the example on Express %i', (major) => {
     const examples = copyExamples(major);
-    async function setUp() {
-      const [example, browser] = [await startExample(examples), await newBrowser()];
+    async function setUp(options) {
+      const [example, browser] = [await startExample(examples, options), await newBrowser()];
       const pressAtHome = async (button) => (await browser.visit(example.origin), browser.press(button));
       const logInAtApp = async (name) => (
         await browser.visit(`${example.origin}/login`),
@@ -154,15 +156,53 @@ export function describeSignIns(newBrowser) {
       }
     });
 
-    it('refuses a token whose grant is destroyed, or whose client is removed', async () => {
-      const { browser, provider, signIn, userInfo, addClient } = await setUp();
-      const tokens = [await signIn(browser, 'jane'), await (await addClient('other')).signIn(browser)];
+    it('refuses a token that its client has revoked, and then all of a revoked user', async () => {
+      const { browser, config, signIn, userInfo, revokeUser } = await setUp();
+      const tokens = [await signIn(browser, 'jane'), await signIn(browser)];
       const statuses = () => Promise.all(tokens.map(async (each) => (await userInfo(each)).status));
       expect(await statuses()).toEqual([200, 200]);
-      await provider.Grant.adapter.destroy((await provider.AccessToken.find(tokens[0].access_token)).grantId);
+      await client.tokenRevocation(config, tokens[0].access_token);
       expect(await statuses()).toEqual([401, 200]);
-      await provider.Client.adapter.destroy('other');
+      await revokeUser('u1');
       expect(await statuses()).toEqual([401, 401]);
+    });
+
+    it('keeps the tokens of a deleted account ended, even if the account comes back', async () => {
+      const { browser, users, signIn, userInfo, pressAtHome } = await setUp();
+      const [tokens, jane] = [await signIn(browser, 'jane'), users.get('u1')];
+      await pressAtHome('Delete account');
+      users.set('u1', jane);
+      expect((await userInfo(tokens)).status).toBe(401);
+    });
+
+    it("logs out of the app from its own client's page", async () => {
+      const { browser, origin } = await setUp();
+      await browser.visit(`${origin}/client`);
+      await logIn(browser, 'jane');
+      expect((await browser.press('Log out')).text).toContain(
+        'You are logged out of the client and of the app',
+      );
+      expect(isLoginForm(await browser.visit(`${origin}/client`))).toBe(true);
+    });
+
+    it('asks before a logout that brings no ID token, and then goes back to the client under helmet', async () => {
+      const { browser, config, redirectUri, signIn, errorOf } = await setUp();
+      await signIn(browser, 'jane');
+      const home = new URL('/', redirectUri).href;
+      const logoutUrl = client.buildEndSessionUrl(config, { post_logout_redirect_uri: home, state: 's' });
+      expect((await browser.visit(logoutUrl)).text).toContain('Do you want to log out?');
+      expect(await errorOf(browser, { prompt: 'none' })).toBe(null);
+      await browser.visit(logoutUrl);
+      expect((await browser.press('Log out')).url.href).toBe(`${home}?state=s`);
+      expect(await errorOf(browser, { prompt: 'none' })).toBe('login_required');
+    });
+
+    it("follows a client's callback on to another origin, after the form", async () => {
+      const { url: elsewhere } = await listen((_req, res) => res.end('elsewhere'));
+      const { url } = await listen((_req, res) => res.writeHead(302, { location: elsewhere }).end());
+      const { browser, urlFor } = await setUp({ redirectUri: `${url}/callback` });
+      await browser.visit(urlFor());
+      expect((await logIn(browser, 'jane')).text).toBe('elsewhere');
     });
 
     it('keeps the scopes of each token through wider and narrower sign-ins', async () => {
@@ -181,9 +221,9 @@ export function describeSignIns(newBrowser) {
     });
 
     it('gives a name and an email to express-openid-connect, which reads only the ID token', async () => {
-      const { browser, origin, addClient, logInAtApp } = await setUp();
       const { server, url } = await listen(createServer());
-      await addClient('id-token-only', { redirect_uris: [`${url}/callback`] });
+      const clients = { 'id-token-only': { redirect_uris: [`${url}/callback`] } };
+      const { browser, origin, logInAtApp } = await setUp({ clients });
       const settings = {
         ...{ issuerBaseURL: `${origin}/oidc`, baseURL: url, secret: 'a secret for its own cookies' },
         ...{ clientID: 'id-token-only', clientSecret: CLIENT_SECRET },
@@ -200,13 +240,11 @@ export function describeSignIns(newBrowser) {
     });
 
     it('gives a refresh token for offline_access, and only to a client that may have one', async () => {
-      const { browser, signIn, refresh, userInfo, addClient } = await setUp();
+      const grant_types = ['authorization_code', 'refresh_token'];
+      const clients = { 'without-grant': {}, 'without-scope': { grant_types, scope: SCOPE } };
+      const { browser, signIn, refresh, userInfo, connectAs } = await setUp({ clients });
       expect((await signIn(browser, 'jane')).refresh_token).toBe(undefined);
-      const withoutGrant = await addClient('without-grant');
-      const withoutScope = await addClient('without-scope', {
-        grant_types: ['authorization_code', 'refresh_token'],
-        scope: SCOPE,
-      });
+      const [withoutGrant, withoutScope] = await Promise.all(Object.keys(clients).map(connectAs));
       for (const prompt of [{}, { prompt: 'consent' }, { prompt: 'none' }]) {
         const params = { ...OFFLINE, ...prompt };
         expect((await userInfo(await refresh(await signIn(browser, undefined, params)))).json).toEqual(JANE);
@@ -237,7 +275,7 @@ export function describeSignIns(newBrowser) {
       await browser.visit(urlFor());
       const lookup = vi.spyOn(users, 'get').mockImplementation(() => Promise.reject(new Error('down')));
       expect(await logIn(browser, 'jane')).toMatchObject({ status: 500, url: { origin } });
-      expect(log).toHaveBeenCalledWith(expect.stringContaining('sign-in: a request failed'));
+      expect(log).toHaveBeenCalledWith('%s', expect.stringContaining('sign-in: a request failed'));
       lookup.mockRestore();
       expect((await signIn(browser)).claims().sub).toBe('u1');
     });

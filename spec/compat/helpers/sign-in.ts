@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import * as client from 'openid-client';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { listen, request } from '../../helpers/http';
 import { launchScript } from '../../helpers/process';
 import { makeKey } from '../../helpers/tokens';
@@ -10,6 +10,7 @@ import { watchWarnings } from '../../helpers/warnings';
 
 export const PASSWORD = 'the-password';
 export const CLIENT_SECRET = 'the-client-secret';
+export const COOKIE_SECRET = 'a cookie secret of 32 bytes or more';
 export const SCOPE = 'openid profile email groups';
 export const SIGNING_KEY = makeKey('RS256').privateKey;
 export const JANE = {
@@ -24,14 +25,6 @@ export const JANE = {
 export const isLoginForm = ({ text }) => /name="password"/.test(text);
 export const logIn = (browser, username, options) =>
   browser.press('Log in', { username, password: PASSWORD }, options);
-
-/** Moves the clock on, and lets it run. It returns the new time in seconds. */
-export function skipSeconds(seconds) {
-  const now = Date.now() + seconds * 1000;
-  vi.useFakeTimers({ toFake: ['Date'], now, shouldAdvanceTime: true });
-  onTestFinished(() => void vi.useRealTimers());
-  return Math.floor(now / 1000);
-}
 
 /** The client's site, on another origin than the app. */
 export async function newRedirectUri() {
@@ -72,31 +65,37 @@ export async function connect(origin, redirectUri, clientId = 'my-app') {
   };
 }
 
-/** Serves the example's app in this process, where a spec can change its users and its provider. */
-export async function startExample(examples, clientCallback) {
+/** Serves the example's app in this process, where a spec can change its users. `clients` has more clients' metadata, by their id. */
+export async function startExample(examples, { redirectUri, clients = {} } = {}) {
   const { createApp } = await import(join(examples, 'sign-in/app.mts'));
   const { createUsers } = await import(join(examples, 'sign-in/users.mts'));
   const warnings = watchWarnings();
   onTestFinished(() => expect(warnings).toEqual([]));
   const { server, url: origin } = await listen(createServer());
-  const redirectUri = clientCallback ?? (await newRedirectUri());
+  redirectUri ??= await newRedirectUri();
   const users = createUsers();
   const secrets = { clientSecret: CLIENT_SECRET, password: PASSWORD, signingKey: SIGNING_KEY };
-  const { app, provider } = createApp({ origin, redirectUri, users, ...secrets });
+  const moreClients = Object.entries(clients).map(([client_id, metadata]) => ({
+    ...{ client_id, client_secret: CLIENT_SECRET, redirect_uris: [redirectUri] },
+    ...metadata,
+  }));
+  const { app, signIn } = createApp({ origin, redirectUri, moreClients, users, ...secrets });
   server.on('request', app);
-
-  /** Adds a client to the provider's store, from which it can be removed again. */
-  async function addClient(client_id, metadata) {
-    const settings = { client_id, client_secret: CLIENT_SECRET, redirect_uris: [redirectUri], ...metadata };
-    await provider.Client.adapter.upsert(client_id, settings);
-    return connect(origin, redirectUri, client_id);
-  }
-  return { app, origin, redirectUri, users, provider, addClient, ...(await connect(origin, redirectUri)) };
+  const connectAs = (clientId) => connect(origin, redirectUri, clientId);
+  return {
+    app,
+    origin,
+    redirectUri,
+    users,
+    revokeUser: signIn.revokeUser,
+    connectAs,
+    ...(await connectAs()),
+  };
 }
 
 /** Starts the example as a program. `exports` has the variables that it prints. */
 export async function launchExample(examples, env) {
-  const example = launchScript(join(examples, 'sign-in/server.mts'), { PORT: '0', ...env });
+  const example = launchScript(join(examples, 'sign-in/server.mts'), { PORT: '0', DATABASE_URL: '', ...env });
   onTestFinished(() => example.stop());
   const [, url] = await example.printed(/^Open (\S+)[^]*REDIRECT_URI.*\n/m);
   const printed = [...example.output.matchAll(/^export (\w+)='?(.*?)'?$/gm)].map((match) => match.slice(1));

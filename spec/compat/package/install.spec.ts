@@ -6,6 +6,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { tryCommands } from '../../helpers/examples';
 import { launch, ROOT, run } from '../../helpers/process';
 import { checkOwnTokensExample } from '../helpers/own-tokens-example';
+import { SIGN_IN_PACKAGES, signInWithCommonJs, signInWithTypeScript } from '../helpers/sign-in-page-app';
 
 const NAME = 'express-oidc-userinfo';
 const scratch = mkdtempSync(join(tmpdir(), 'userinfo-package-'));
@@ -51,12 +52,23 @@ const READ_CLAIMS = `
   }`;
 const CLAIMS = '{"sub":"test-user","name":"Jane"}';
 
+const START_SIGN_IN = `
+  const { privateKey } = require('node:crypto').generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const clients = [{ client_id: 'a', client_secret: 's', redirect_uris: ['https://a.example'] }];
+  const options = { issuer: 'http://localhost', clients, signingKey: privateKey, cookieSecret: 'c'.repeat(32) };
+  try {
+    require('${NAME}/sign-in').createSignIn({ ...options, findUser() {}, getLogin() {}, showLogin() {} });
+    console.log('started');
+  } catch ({ message }) {
+    console.log(message);
+  }`;
+
 const serve = (cwd, type, imports) =>
   node(cwd, `--input-type=${type}`, '-e', `${imports}${READ_CLAIMS} readClaims().then(console.log)`);
 
 /** Compiles programs as users write them, and returns the compiler's complaints. */
 function compilePrograms(cwd, tsc) {
-  const files = ['consumer.mts', 'options.mts', 'typed-tables.mts', 'declarations.mts'];
+  const files = ['consumer.mts', 'options.mts', 'typed-tables.mts', 'declarations.mts', 'sign-in.mts'];
   for (const file of files) cpSync(join(ROOT, 'spec/compat/package', file), join(cwd, file));
   const flags =
     '--outDir out --declaration --strict --exactOptionalPropertyTypes --module node16 --types node';
@@ -208,6 +220,12 @@ describe.each([
     expect(await namesOf(NAME)).toEqual([...mapper, ...factories, ...rest].sort());
     expect(await namesOf(`${NAME}/mapper`)).toEqual(mapper);
     expect(await namesOf(`${NAME}/testing`)).toEqual(['createTestIssuer']);
+    expect(await namesOf(`${NAME}/sign-in`)).toEqual(['createPostgresAdapter', 'createSignIn']);
+  });
+
+  it('brings no oidc-provider, and the sign-in says how to install it', async () => {
+    expect(readdirSync(join(cwd, 'node_modules'))).not.toContain('oidc-provider');
+    expect(await node(cwd, '-e', START_SIGN_IN)).toMatch(/is not installed.*npm install oidc-provider@/);
   });
 
   it('loads no package and no Node module for the mapper', async () => {
@@ -218,6 +236,42 @@ describe.each([
       asked.filter((id) => !id.startsWith('./')).join()`;
     expect(await node(cwd, '-p', script)).toBe(`${NAME}/mapper\n`);
   });
+});
+
+describe.each([
+  [4, 'oidc-provider@9.16.1'],
+  [5, 'oidc-provider@9'],
+])('the sign-in, installed from the tarball beside Express %i and %s', (major, provider) => {
+  let cwd;
+  beforeAll(async () => {
+    const packages = [`express@${major}`, `@types/express@${major}`, provider, ...SIGN_IN_PACKAGES];
+    cwd = await install(`sign-in${major}`, '--ignore-scripts', tarball, ...packages);
+  });
+
+  it("signs a user in with the page's code, in a CommonJS app", () => signInWithCommonJs(cwd));
+
+  it("signs a user in with the page's code, in a strict TypeScript app", () => signInWithTypeScript(cwd));
+
+  it('starts in an esbuild bundle, away from node_modules', async () => {
+    writeFileSync(join(cwd, 'start.js'), START_SIGN_IN);
+    const bundle = join(scratch, `sign-in-bundle${major}.js`);
+    await run(tool('esbuild'), ['start.js', '--bundle', '--platform=node', `--outfile=${bundle}`], { cwd });
+    expect(await node(scratch, bundle)).toMatch(/^started$/m);
+  });
+
+  it('says which Node it needs on an older one, and that a default Jest cannot load it', async () => {
+    writeFileSync(join(cwd, 'start.test.js'), `test('starts', () => { ${START_SIGN_IN} });`);
+    writeFileSync(join(cwd, 'start.cjs'), START_SIGN_IN);
+    const advice = /needs Node 20.19, 22.12 or later.*Jest's default set-up/;
+    expect(await run('npx', ['-y', '-p', 'node@20.10', '-c', 'node start.cjs'], { cwd })).toMatch(advice);
+    expect(await run(tool('jest'), ['--no-colors', 'start.test'], { cwd })).toMatch(advice);
+  });
+});
+
+it('serves UserInfo beside oidc-provider 8, which only the sign-in refuses', async () => {
+  const cwd = await install('provider8', '--ignore-scripts', tarball, 'express', 'oidc-provider@8');
+  expect(await serve(cwd, 'commonjs', REQUIRE)).toBe(`${CLAIMS}\n`);
+  expect(await node(cwd, '-e', START_SIGN_IN)).toMatch(/found `8\..*npm install oidc-provider@/);
 });
 
 // The repository's own TypeScript is tried above.
@@ -341,14 +395,14 @@ it("starts the own-tokens example in a fresh copy, with the README's commands", 
 it('starts the sign-in example in a fresh copy, from its own folder', async () => {
   const cwd = join(copyRepository('second-clone'), 'examples/sign-in');
   await run('npm', ['ci', '--prefer-offline'], { cwd });
-  const example = launch('npm', ['start'], { cwd, env: { PORT: '0' }, detached: true });
+  const example = launch('npm', ['start'], { cwd, env: { PORT: '0', DATABASE_URL: '' }, detached: true });
   onTestFinished(() => example.stop());
   const [, issuer] = await example.printed(/ISSUER=(\S+)\n/, 180_000);
   const discovery = await (await fetch(`${issuer}/.well-known/openid-configuration`)).json();
   expect(discovery.userinfo_endpoint).toBe(`${issuer}/oauth2/userinfo`);
 });
 
-it('builds itself when it is installed from a git URL', async () => {
+it('builds itself when it is installed from a git URL, and signs a user in', async () => {
   const repository = copyRepository('repository');
   for (const command of [
     'init',
@@ -357,6 +411,9 @@ it('builds itself when it is installed from a git URL', async () => {
   ]) {
     await run('git', command.split(' '), { cwd: repository });
   }
-  const cwd = await install('from-git', `git+${pathToFileURL(repository)}`, 'express');
+  const packages = ['express', '@types/express', 'oidc-provider@9', ...SIGN_IN_PACKAGES];
+  const cwd = await install('from-git', `git+${pathToFileURL(repository)}`, ...packages);
   expect(await serve(cwd, 'commonjs', REQUIRE)).toBe(`${CLAIMS}\n`);
+  await signInWithCommonJs(cwd);
+  await signInWithTypeScript(cwd);
 });

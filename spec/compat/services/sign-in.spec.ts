@@ -1,29 +1,18 @@
-// A real oauth2-proxy, with the command of docs/sign-in.md, signs in to the example in Chromium.
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { sectionsOf } from '../../helpers/docs';
-import { freePort } from '../../helpers/http';
-import { launch } from '../../helpers/process';
+// A real oauth2-proxy, with the command of docs/sign-in-clients.md, signs in to the example in Chromium.
+import pg from 'pg';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { useChromium } from '../helpers/browsers';
 import { copyExamples } from '../helpers/example-copy';
+import { newUrl, startProxy } from '../helpers/sign-in-clients';
 import { CLIENT_SECRET, launchExample, logIn, PASSWORD, startExample } from '../helpers/sign-in';
 
 const newProfile = useChromium();
-const newProxyUrl = async () => `http://127.0.0.1:${await freePort()}`;
-
-async function startProxy(url, env) {
-  const [, printed] = /```sh\n(.*?)```/s.exec(sectionsOf('docs/sign-in.md')['oauth2-proxy']);
-  const command = printed.replace('127.0.0.1:4180', new URL(url).host);
-  const proxy = launch('bash', ['-c', `exec ${command}`], { env });
-  onTestFinished(() => proxy.stop());
-  await vi.waitFor(() => fetch(`${url}/ping`).catch(() => Promise.reject(new Error(proxy.output))), 30_000);
-  return proxy;
-}
 
 describe.each([4, 5])('on Express %i', (major) => {
   const examples = copyExamples(major);
 
   it('the example signs jane in, and not joe, under the settings that it is given', async () => {
-    const url = await newProxyUrl();
+    const url = await newUrl();
     const env = { REDIRECT_URI: `${url}/oauth2/callback`, CLIENT_SECRET, PASSWORD };
     const { example, exports, url: ownClient } = await launchExample(examples, env);
     const proxy = await startProxy(url, { CLIENT_SECRET, ...exports });
@@ -45,10 +34,24 @@ describe.each([4, 5])('on Express %i', (major) => {
     expect(example.output).not.toMatch(/the-client-secret|the-password/);
   });
 
+  it('the example stores its tokens in PostgreSQL if it is given one', async () => {
+    const { DATABASE_URL } = process.env;
+    const pool = new pg.Pool({ connectionString: DATABASE_URL });
+    onTestFinished(() => pool.end());
+    await pool.query('DROP TABLE IF EXISTS oidc_sign_in');
+    const [{ url }, browser] = [
+      await launchExample(examples, { DATABASE_URL, PASSWORD }),
+      await newProfile(),
+    ];
+    await browser.visit(url);
+    expect((await logIn(browser, 'jane')).text).toContain('jane@example.com');
+    expect((await pool.query("SELECT 1 FROM oidc_sign_in WHERE model = 'AccessToken'")).rowCount).toBe(1);
+  });
+
   it('the proxy refuses a user of another group, and one whose row has no flag', async () => {
-    const [url, browser] = [await newProxyUrl(), await newProfile()];
+    const [url, browser] = [await newUrl(), await newProfile()];
     const REDIRECT_URI = `${url}/oauth2/callback`;
-    const { origin, users } = await startExample(examples, REDIRECT_URI);
+    const { origin, users } = await startExample(examples, { redirectUri: REDIRECT_URI });
     const proxy = await startProxy(url, { ISSUER: `${origin}/oidc`, CLIENT_SECRET, REDIRECT_URI });
     users.get('u1').groups = ['staff'];
     await browser.visit(url);
