@@ -49,7 +49,7 @@ export class TokenCache<Entry extends CachedToken = CachedToken> {
 
   add(key: string, entry: Entry): void {
     this.budget.delete(key);
-    if (this.#entries.size >= this.size) this.evictOldest();
+    evictOldest(this.#entries, this.size, (oldest) => this.budget.delete(oldest));
     this.#entries.set(key, entry);
     this.budget.set(key, this, { size: 2 * entry.payloadJson.length + ENTRY_OVERHEAD_BYTES });
   }
@@ -58,12 +58,17 @@ export class TokenCache<Entry extends CachedToken = CachedToken> {
   onEvicted(key: string): void {
     this.#entries.delete(key);
   }
+}
 
-  /** Evicts the oldest 5% in one go, because finding a map's first entry gets slower with each deletion. */
-  private evictOldest(): void {
-    for (const key of this.#entries.keys()) {
-      if (this.#entries.size <= this.size * 0.95) return;
-      this.budget.delete(key);
-    }
+/** Makes room in a full map or set. It evicts the oldest 5% in one go, because finding the first key gets slower with each deletion. */
+export function evictOldest<Key>(
+  items: ReadonlyMap<Key, unknown> | ReadonlySet<Key>,
+  maxSize: number,
+  evict: (key: Key) => void,
+): void {
+  if (items.size < maxSize) return;
+  for (const key of items.keys()) {
+    if (items.size <= maxSize * 0.95) return;
+    evict(key);
   }
 }

@@ -10,19 +10,20 @@ import { TokenCache } from '../../lib/verifiers/token-cache';
 import { stopClock } from '../helpers/clock';
 import { verifierFor } from '../helpers/endpoint';
 import { run } from '../helpers/process';
+import { cacheToken, signatureChecksIn } from '../helpers/token-cache';
 import { AUDIENCE, ISSUER, makeKey, now } from '../helpers/tokens';
 
 const key = makeKey();
 
 it.each([
-  [0, 6],
-  [2, 4],
-  [undefined, 3],
-])('with cacheSize %s checks %i signatures for the tokens a a b b c a', async (cacheSize, checks) => {
+  [0, 10],
+  [2, 7],
+  [undefined, 6],
+])('with cacheSize %s checks %i signatures for the tokens a a a b b b c c c a', async (cacheSize, checks) => {
   const [a, b, c] = await Promise.all([1, 2, 3].map((jti) => key.sign({ jti })));
   const verify = verifierFor(key, { cacheSize });
   const spy = vi.spyOn(jwt, 'verify');
-  for (const token of [a, a, b, b, c, a]) await verify(token);
+  for (const token of [a, a, a, b, b, b, c, c, c, a]) await verify(token);
   expect(spy).toHaveBeenCalledTimes(checks);
 });
 
@@ -30,11 +31,10 @@ it('keeps its tokens through a refetch that brings the same keys', async () => {
   const fetch = vi.fn(async () => Response.json({ keys: [key.jwk] }));
   const verify = verifierFor(key, { jwks: undefined, jwksUri: ISSUER, jwksCooldownMs: 0, fetch });
   const token = await key.sign();
-  await verify(token);
+  await cacheToken(verify, token);
   await expect(verify(await makeKey().sign())).rejects.toThrow(/no usable/);
-  const spy = vi.spyOn(jwt, 'verify');
-  await verify(token);
-  expect([fetch.mock.calls.length, spy.mock.calls.length]).toEqual([2, 0]);
+  const checks = await signatureChecksIn(() => verify(token));
+  expect([fetch.mock.calls.length, checks]).toEqual([2, 0]);
 });
 
 it.each([
@@ -93,7 +93,7 @@ describe('the token caches', () => {
   it('let a dropped verifier be collected, with its options', { tags: 'process' }, async () => {
     async function useAndDrop() {
       const fetch = async () => Response.json({ keys: [key.jwk] });
-      await verifierFor(key, { jwks: undefined, jwksUri: ISSUER, fetch })(await key.sign());
+      await cacheToken(verifierFor(key, { jwks: undefined, jwksUri: ISSUER, fetch }), await key.sign());
       return new WeakRef(fetch);
     }
     const option = await useAndDrop();
@@ -106,7 +106,7 @@ describe('the token caches', () => {
 
   it("never answer with another verifier's verdict", async () => {
     const token = await key.sign();
-    await verifierFor(key)(token);
+    await cacheToken(verifierFor(key), token);
     await expect(verifierFor(key, { audience: 'other' })(token)).rejects.toThrow(/audience/);
   });
 
@@ -116,11 +116,13 @@ describe('the token caches', () => {
   ])('give each caller its own copy of %s payload', async (_, text) => {
     const verify = verifierFor(key);
     const token = await key.sign({ data: JSON.parse(text) });
-    for (let count = 0; count < 3; count++) {
+    const verifyAndChange = async () => {
       const { data } = await verify(token);
       expect(JSON.stringify(data)).toBe(text);
       (data.a?.b ?? data[0]).push('changed');
-    }
+    };
+    await cacheToken(verifyAndChange, token);
+    await verifyAndChange();
   });
 });
 
@@ -147,7 +149,7 @@ it("shows lru-cache's diagnostics channel no part of a token", async () => {
   onTestFinished(() => void unsubscribe('lru-cache:metrics', listener));
   const [opaque, signed] = [randomUUID(), await key.sign({ email: 'jane@example.com' })];
   await introspector().verify(opaque);
-  await verifierFor(key)(signed);
+  await cacheToken(verifierFor(key), signed);
   expect(messages.length).toBeGreaterThanOrEqual(2);
   for (const part of [opaque.slice(-12), signed.slice(-12), 'jane@'])
     expect(messages.join()).not.toContain(part);
@@ -164,8 +166,11 @@ it('leaves no cached token in a heap dump', { tags: 'process' }, async () => {
     const ends = [];
     async function use(verify, token) {
       ends.push(Buffer.from(token.slice(-20)));
-      await verify(token);
+      for (let count = 0; count < 3; count++) await verify(token);
     }
+    const jwt = require('jsonwebtoken'), { verify: check } = jwt;
+    let checks = 0;
+    jwt.verify = (...args) => (checks++, check(...args));
     (async () => {
       for (let count = 0; count < 20; count++) {
         await use(verifiers[0], issueToken());
@@ -175,11 +180,12 @@ it('leaves no cached token in a heap dump', { tags: 'process' }, async () => {
       ends.splice(-2, 2, Buffer.from(control));
       await new Promise((resolve) => setTimeout(resolve, 10));
       const dump = Buffer.concat(await v8.getHeapSnapshot().toArray());
-      console.log(ends.map((end) => Number(dump.includes(end))).join(''));
+      console.log(checks, ends.map((end) => Number(dump.includes(end))).join(''));
     })();`;
   const code = `const crypto = require('node:crypto'), v8 = require('node:v8'); ${script}`;
-  // Only the control is found. The last two tokens are left out, since the engine keeps what a pattern last matched.
-  expect(await run(process.execPath, ['-e', `{ ${code} }`])).toBe(`${'0'.repeat(38)}1\n`);
+  // Each JWT's third use came from the cache, and only the control is found.
+  // The last two tokens are left out, since the engine keeps what a pattern last matched.
+  expect(await run(process.execPath, ['-e', `{ ${code} }`])).toBe(`40 ${'0'.repeat(38)}1\n`);
 });
 
 it('answers as no cache does, over any order of requests, clock steps, rotations and outages', async () => {
@@ -200,6 +206,7 @@ it('answers as no cache does, over any order of requests, clock steps, rotations
     fc.record({ published: fc.shuffledSubarray(keys) }),
   );
   const seen = new Set();
+  let cacheHits = 0;
 
   const property = fc.asyncProperty(fc.array(step, { minLength: 20, maxLength: 50 }), async (steps) => {
     vi.setSystemTime(start);
@@ -218,9 +225,12 @@ it('answers as no cache does, over any order of requests, clock steps, rotations
       published = next.published ?? published;
       advance(next.ms ?? 0);
       if (!next.token) continue;
-      const [uncached, ...cached] = await Promise.all(
-        verifiers.map((verify) => verify(next.token).catch(({ code }) => code)),
-      );
+      const answers = [];
+      for (const verify of verifiers) {
+        const ask = async () => answers.push(await verify(next.token).catch(({ code }) => code));
+        if ((await signatureChecksIn(ask)) === 0 && answers.at(-1).sub) cacheHits += 1;
+      }
+      const [uncached, ...cached] = answers;
       expect(cached).toEqual([uncached, uncached]);
       seen.add(typeof uncached === 'string' ? uncached : uncached.sub);
       // Lets a background refresh end before the next step.
@@ -229,4 +239,5 @@ it('answers as no cache does, over any order of requests, clock steps, rotations
   });
   await fc.assert(property, { seed: 7519, numRuns: 100 });
   expect(seen).toEqual(new Set(['u1', 'invalid_token', 'temporarily_unavailable']));
+  expect(cacheHits).toBeGreaterThan(100);
 });

@@ -3,6 +3,7 @@ import { createIntrospectionVerifier } from '../../lib';
 import { stopClock } from '../helpers/clock';
 import { key, mount, verifierFor } from '../helpers/endpoint';
 import { json, remoteServer } from '../helpers/remote';
+import { cacheToken } from '../helpers/token-cache';
 import { accessClaims, now } from '../helpers/tokens';
 
 async function answer(claims, header, options) {
@@ -74,7 +75,7 @@ it.each([
 it('ends a cached token at an exp in milliseconds', async () => {
   const advance = stopClock();
   const exp = Date.now() + 10_000;
-  const { url } = await remoteServer({
+  const { url, hits } = await remoteServer({
     '/': json(accessClaims({ active: true, token_type: 'Bearer', exp })),
   });
   const verifiers = [
@@ -82,7 +83,10 @@ it('ends a cached token at an exp in milliseconds', async () => {
     createIntrospectionVerifier({ endpoint: url, clientId: 'c', clientSecret: 's', cacheTtlMs: 60_000 }),
   ];
   const token = await key.sign({ exp });
-  for (const verify of verifiers) await verify(token);
+  await cacheToken(verifiers[0], token);
+  await verifiers[1](token);
+  await verifiers[1](token);
+  expect(hits).toHaveLength(1);
   advance(15_000);
   for (const verify of verifiers) await expect(verify(token)).rejects.toThrow(/expired/);
 });

@@ -6,6 +6,7 @@ import { setBrand } from '../../support/brands';
 import { InvalidTokenError } from '../../support/errors';
 import type { JsonObject } from '../../support/objects';
 import { loadJsonwebtoken } from '../../support/packages';
+import { recentTokensFor } from '../recent-tokens';
 import { TokenCache } from '../token-cache';
 import { checkTokenSize, type TokenVerifier, wrongIssuer } from '../token-checks';
 import { checkNotSignedResponse } from '../token-kind';
@@ -50,6 +51,7 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
   const allEntries = [...new Set([...entriesByIssuer.values()].flat())];
   const cacheSize = allEntries.reduce((most, entry) => Math.max(most, entry.cacheSize), 0);
   const cache = new TokenCache<{ payloadJson: string; keysVersion: number }>(cacheSize);
+  const recentTokens = recentTokensFor(cacheSize);
 
   /** Of a cached token's checks, only two can turn out differently later: whether its keys are still current, and its lifetime. */
   function readCache(cacheKey: string): JsonObject | undefined {
@@ -72,8 +74,8 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
 
   const verifyToken: TokenVerifier = async (token, context) => {
     checkTokenSize(token);
-    const cacheKey = cache.keyOf(token);
-    const cachedPayload = readCache(cacheKey);
+    const cacheKey = recentTokens.mayHave(token) ? cache.keyOf(token) : undefined;
+    const cachedPayload = cacheKey && readCache(cacheKey);
     if (cachedPayload) return cachedPayload;
 
     if (!token.includes('.')) throw new InvalidTokenError(`not a JWT${hintAboutNonJwt(token)}`);
@@ -89,9 +91,12 @@ export function createJwtVerifier(options: unknown): TokenVerifier {
     if (getsDefaultScope(payload, entry.claimOptions)) {
       // The router checks this too, but it cannot see a token that a wrapper has decrypted.
       checkNotSignedResponse(token);
-      if (!entry.audiences) warnAboutUncheckedAudience(payload);
+      if (!entry.audiences && payload.aud) warnAboutUncheckedAudience(payload);
     }
-    if (entry.cacheSize > 0) cache.add(cacheKey, { payloadJson, keysVersion });
+    if (entry.cacheSize > 0) {
+      if (cacheKey) cache.add(cacheKey, { payloadJson, keysVersion });
+      else recentTokens.add(token);
+    }
     return applyClaimOptions(payload, entry.claimOptions);
   };
   enablePreload(verifyToken, allEntries);

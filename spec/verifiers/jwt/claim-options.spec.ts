@@ -5,6 +5,7 @@ import { createIntrospectionVerifier, createJwtVerifier } from '../../../lib';
 import { stopClock } from '../../helpers/clock';
 import { JANE, JANE_CLAIMS, key, mount } from '../../helpers/endpoint';
 import { json, keySet, remoteServer } from '../../helpers/remote';
+import { signatureChecksIn } from '../../helpers/token-cache';
 import { AUDIENCE, ISSUER, now, signJson } from '../../helpers/tokens';
 import { watchWarnings } from '../../helpers/warnings';
 
@@ -17,11 +18,15 @@ const LABELS =
 const sign = (claims, secret = SECRET) =>
   signJson({ exp: now() + 60, ...claims }, { alg: 'HS256' }, Buffer.from(secret));
 
-/** Sends a token twice, and checks that the cache makes no difference. */
+/** Sends a token three times, and checks that the cache, which serves the last if the verifier accepts it, makes no difference. */
 async function answerWith(verifyToken, token) {
   const { call, events } = await mount({ verifyToken, findUser: () => JANE, envelope: false });
   const answers = [await call({ token: await token }), await call({ token: await token })];
-  expect([answers[1].json, events[1].reason]).toEqual([answers[0].json, events[0].reason]);
+  const checks = await signatureChecksIn(async () => answers.push(await call({ token: await token })));
+  const isAccepted = await verifyToken(await token).then(Boolean, () => false);
+  if (isAccepted) expect(checks).toBe(0);
+  for (const index of [1, 2])
+    expect([answers[index].json, events[index].reason]).toEqual([answers[0].json, events[0].reason]);
   return { status: answers[0].status, json: answers[0].json, reason: events[0].reason };
 }
 const answer = (claims, options) => answerWith(createJwtVerifier({ ...OWN, ...options }), sign(claims));
@@ -126,7 +131,7 @@ describe('subjectClaim', () => {
     [{ ext: { uid: 7 } }, { status: 200, json: { sub: '7' } }, 'ext.uid'],
   ])('reads the introspection reply %j', async (members, result, subjectClaim = 'uid') => {
     const reply = { active: true, token_type: 'Bearer', scope: 'openid', sub: 'jane', ...members };
-    const { url } = await remoteServer({ '/': json(reply) });
+    const { url, hits } = await remoteServer({ '/': json(reply) });
     const options = {
       endpoint: url,
       clientId: 'c',
@@ -135,6 +140,7 @@ describe('subjectClaim', () => {
       cacheTtlMs: 60_000,
     };
     expect(await answerWith(createIntrospectionVerifier(options), 'opaque')).toMatchObject(result);
+    if (result.status === 200) expect(hits).toHaveLength(1);
   });
 });
 
@@ -298,17 +304,23 @@ describe('in a list', () => {
   });
 });
 
-it('checks one signature for a repeated token, gives each caller its own payload, and lets it expire', async () => {
+it('checks the signature of a repeated token only twice, gives each caller its own payload, and lets it expire', async () => {
   const advance = stopClock();
   const verify = createJwtVerifier({ ...OWN, subjectClaim: 'id' });
-  const token = await sign({ id: 7 });
+  const token = await sign({ id: 7, jti: 'repeated' });
   const spy = vi.spyOn(jwt, 'verify');
-  for (let count = 0; count < 3; count++) {
+  for (let count = 0; count < 4; count++) {
     const payload = await verify(token);
-    expect(payload).toEqual({ id: 7, sub: '7', scope: 'openid profile email', exp: now() + 60 });
+    expect(payload).toEqual({
+      id: 7,
+      jti: 'repeated',
+      sub: '7',
+      scope: 'openid profile email',
+      exp: now() + 60,
+    });
     Object.assign(payload, { id: 8, scope: 'changed' });
   }
-  expect(spy).toHaveBeenCalledTimes(1);
+  expect(spy).toHaveBeenCalledTimes(2);
   advance(65_000);
   await expect(verify(token)).rejects.toThrow(/expired/);
 });

@@ -4,6 +4,7 @@ import { createJwtVerifier } from '../../../lib';
 import { stopClock } from '../../helpers/clock';
 import { mount } from '../../helpers/endpoint';
 import { json, keySet, remoteServer } from '../../helpers/remote';
+import { cacheToken, signatureChecksIn } from '../../helpers/token-cache';
 import { accessClaims, AUDIENCE, ISSUER, makeKey, now, signJson } from '../../helpers/tokens';
 
 function makeSecret() {
@@ -50,10 +51,10 @@ describe.each([
   it('serves both kinds of token, cached or not, and no other', async () => {
     const { call } = await mount({ verifyToken: verifierOf(...(await makeEntries())) });
     const tokens = await Promise.all([before, after, strangeSecret, strangeKey].map(({ sign }) => sign()));
-    for (let round = 0; round < 2; round++) {
-      const answers = await Promise.all(tokens.map((token) => call({ token })));
-      expect(answers.map(({ status }) => status)).toEqual([200, 200, 401, 401]);
-    }
+    const statusesOf = (list) => Promise.all(list.map(async (token) => (await call({ token })).status));
+    for (let round = 0; round < 2; round++) expect(await statusesOf(tokens)).toEqual([200, 200, 401, 401]);
+    expect(await signatureChecksIn(() => statusesOf(tokens.slice(0, 2)))).toBe(0);
+    expect(await statusesOf(tokens)).toEqual([200, 200, 401, 401]);
   });
 });
 
@@ -70,7 +71,7 @@ it("holds a token to its own entry's options", async () => {
     await newSecret.sign({ exp: now() + 1 }),
   ];
   const outcomes = () => Promise.all(tokens.map((token) => outcomeOf(verify, token)));
-  expect(await outcomes()).toEqual(['served', 'served']);
+  for (const token of tokens) await cacheToken(verify, token);
   advance(50_000);
   expect(await outcomes()).toEqual(['served', 'invalid_token: expired 49 s ago (exp)']);
 });
@@ -82,7 +83,7 @@ it('lets a cached token pass under another entry with its key and a wider tolera
     { jwks: { keys: [oldKey.jwk] }, clockToleranceSeconds: 100 },
   );
   const token = await oldKey.sign({ exp: now() + 1 });
-  await verify(token);
+  await cacheToken(verify, token);
   advance(50_000);
   expect(await outcomeOf(verify, token)).toBe('served');
 });
@@ -92,7 +93,7 @@ it('refuses a cached token once its key is withdrawn from the only entry that ha
   const server = await remoteServer({ '/': keySet(oldKey) });
   const verify = verifierOf({ publicKey: newKey.publicKey }, { jwksUri: server.url });
   const token = await oldKey.sign();
-  await verify(token);
+  await cacheToken(verify, token);
   server.routes['/'] = keySet(newKey);
   advance(600_000);
   expect(await outcomeOf(verify, token)).toMatch(/^invalid_token/);

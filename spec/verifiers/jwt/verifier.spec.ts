@@ -4,6 +4,7 @@ import { createJwtVerifier, InvalidTokenError } from '../../../lib';
 import { stopClock } from '../../helpers/clock';
 import { key, mount, verifierFor } from '../../helpers/endpoint';
 import { keySet, remoteServer } from '../../helpers/remote';
+import { cacheToken } from '../../helpers/token-cache';
 import {
   accessClaims,
   AUDIENCE,
@@ -73,7 +74,7 @@ describe('accepts', () => {
     const advance = stopClock();
     const verify = verifierFor(key, { cacheSize });
     const timed = await key.sign({ nbf: now() + 5, exp: now() + 10 });
-    await accepts(verify, timed);
+    await (cacheSize ? cacheToken(verify, timed) : accepts(verify, timed));
     advance(-1);
     await expect(verify(timed)).rejects.toThrow(/nbf/);
     advance(15_000);
