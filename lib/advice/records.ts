@@ -7,6 +7,7 @@ import { type ClaimTable, hasEmptyFields, knownFieldsOf } from '../claims/table'
 import { type Fields, isEmptyOrMethod, readText } from '../claims/values';
 import { peekColumn } from '../support/columns';
 import { columnsOf, hasPlainPrototype, peek } from '../support/objects';
+import { createSampler } from '../support/sampling';
 import { foldName } from '../support/text';
 import { warnAboutCustomClaim } from './claims';
 import { warnAboutInactiveUser } from './inactive-user';
@@ -34,12 +35,18 @@ const WRAPPERS = [
 /** Folded names of a record's id. */
 const ID_NAMES = COMMON_FIELDS.sub.map(foldName);
 
-/** Warns about a record that seems to be no user, or to be misread. */
-export const warnAboutRecord = nonThrowing((warnings: Warnings, record: ServedRecord) => {
+/** A name that is not read is a mistake in the set-up, which most records show. So a sample of them is searched. */
+const isDueForSearch = createSampler();
+
+/** Warns about a record that seems to be no user, or to be misread. `projectKey` is an object that is the same for all of a project's requests. */
+export const warnAboutRecord = nonThrowing((warnings: Warnings, projectKey: object, record: ServedRecord) => {
   const { table, user, rules, claims } = record;
-  const served = { ...record, columns: Object.keys(columnsOf(user)) };
+  const served = { table, user, rules, claims, columns: Object.keys(columnsOf(user)) };
   warnAboutInactiveUser(warnings, served);
-  if (!hasEmptyFields(table)) warnAboutUnreadFields(warnings, served);
+  const needsFlagWarning =
+    lacksEmailFlag(record) && !warnings.has('USERINFO_UNMAPPED_FIELD', 'without email_verified');
+  if ((isDueForSearch(projectKey) || needsFlagWarning) && !hasEmptyFields(table))
+    warnAboutUnreadFields(warnings, served);
   for (const { name, isCustom } of rules) {
     if (isCustom && Object.hasOwn(claims, name)) warnAboutCustomClaim(warnings, table, name, claims[name]);
   }
@@ -53,6 +60,13 @@ export const warnAboutRecord = nonThrowing((warnings: Warnings, record: ServedRe
   const problem = describeEmptyRecord(served) ?? describeUnreadRecord(served) ?? describeRowOfNulls(served);
   if (problem) warnings.emit('USERINFO_EMPTY_RECORD', problem, `findUser's record gave no claim: ${problem}`);
 });
+
+/** This may be true of a single record, so it is not left to the sample. */
+function lacksEmailFlag({ rules, claims }: ServedRecord): boolean {
+  return (
+    'email' in claims && !('email_verified' in claims) && rules.some(({ name }) => name === 'email_verified')
+  );
+}
 
 function describeEmptyRecord({ user, columns }: Inspected): string | undefined {
   const parent: unknown = Object.getPrototypeOf(user);
@@ -101,7 +115,7 @@ const SUBS_IN_A_ROW = 3;
 /** For each project, the id of the latest record, and the subs that have got it since any other record was served. */
 const streaks = new WeakMap<object, { readonly id: string | undefined; readonly subs: string[] }>();
 
-/** Warns when a lookup seems to ignore `sub`, and so sends one user's data to everyone. `projectKey` is an object that is the same for all of a project's requests. */
+/** Warns when a lookup seems to ignore `sub`, and so sends one user's data to everyone. */
 export const warnAboutSameRecord = nonThrowing(
   (warnings: Warnings, projectKey: object, sub: string, user: Fields) => {
     const columns = columnsOf(user);

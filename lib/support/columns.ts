@@ -48,6 +48,27 @@ export function columnPattern(source: string): RegExp {
   return new RegExp(`^${`_${source}_`.replaceAll('_', '[ _.:-]{0,2}')}$`, 'i');
 }
 
+/** A field whose name matches a pattern, with the pattern's named groups. */
+export interface ColumnMatch {
+  readonly name: string;
+  readonly groups: Partial<Record<string, string>>;
+}
+
+/** Makes the function that finds a pattern's matches among a record's field names. It keeps its last result, since most records have the same names. */
+export function columnMatcher(pattern: RegExp): (columns: readonly string[]) => readonly ColumnMatch[] {
+  let lastColumns: readonly string[] = [];
+  let matches: readonly ColumnMatch[] = [];
+  return (columns) => {
+    if (columns.length === lastColumns.length && columns.every((name, index) => name === lastColumns[index]))
+      return matches;
+    lastColumns = columns;
+    matches = columns
+      .filter((name) => pattern.test(name))
+      .map((name) => ({ name, groups: { ...pattern.exec(name)?.groups } }));
+    return matches;
+  };
+}
+
 /** The first of a record's field names that matches a pattern. */
 export function findColumn(columns: readonly string[], pattern: RegExp): string | undefined {
   return columns.find((name) => pattern.test(name));

@@ -91,7 +91,8 @@ export async function getUserInfo(
     const record = checkRecord('findUser', user);
     const served = readClaims(project.table, sub, record, rules, warnings, state);
     const { claims } = served;
-    // Recent records are remembered under the project's `limiters`, which stay the same even if each request has new options.
+    // The warnings know a project by its `limiters`, which stay the same even if each request has new options.
+    warnAboutRecord(warnings, limiters, served);
     warnAboutSameRecord(warnings, limiters, sub, record);
 
     // 7. Apply the client's pairwise subject and response format.
@@ -131,9 +132,7 @@ function readClaims(
     onInvalid: (name, reason) => state.invalidClaims.push({ name, reason }),
     onAddress: (address) => warnAboutAddress(warnings, table, address),
   });
-  const served = { table, user, rules, claims };
-  warnAboutRecord(warnings, served);
-  return served;
+  return { table, user, rules, claims };
 }
 
 function readSubject(value: unknown): string {
