@@ -14,8 +14,10 @@ const findUser = lookupIn(users);
 const mount = {
   baseline: (app) => mount.ours(app, process.env.BENCH_BASELINE),
   ours(app, entry = 'express-oidc-userinfo') {
-    const { createJwtVerifier, createUserInfoRouter } = require(entry);
-    app.use(createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser }));
+    const { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } = require(entry);
+    app.use(
+      createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser, fields: COMMON_FIELDS }),
+    );
   },
   'express-oauth2-jwt-bearer'(app) {
     const check = require('express-oauth2-jwt-bearer').auth({ ...options, tokenSigningAlg: 'RS256' });

@@ -11,7 +11,6 @@ import {
   lookupIn,
   PATH,
   projectIdOf,
-  rows,
   SCOPE,
   subOf,
   USER_COUNT,
@@ -40,9 +39,9 @@ function writeClaims(req, res) {
 }
 
 /** Our body and our headers, with no authentication: the limit for any router. */
-async function writeSameAnswer(req, res) {
+async function writeSameAnswer(res, sub) {
   const requestId = `request-id-live-${randomUUID()}`;
-  const claims = claimsOf(SUB, await findUser(SUB));
+  const claims = claimsOf(sub, await findUser(sub));
   claims.request_id = requestId;
   claims.status_code = 200;
   const body = JSON.stringify(claims);
@@ -63,13 +62,15 @@ const entryOf = (checkout) =>
   checkout ? pathToFileURL(`${checkout}/dist/index.js`) : 'express-oidc-userinfo';
 
 async function ours(jwksUri, routerOptions, checkout) {
-  const { createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
+  const { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
   const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri });
-  return express().use(createUserInfoRouter({ verifyToken, findUser, ...routerOptions }));
+  return express().use(
+    createUserInfoRouter({ verifyToken, findUser, fields: COMMON_FIELDS, ...routerOptions }),
+  );
 }
 
 export const contestants = {
-  sameAnswer: () => express().use(express.Router().get(PATH, writeSameAnswer)),
+  sameAnswer: () => express().use(express.Router().get(PATH, (req, res) => writeSameAnswer(res, SUB))),
 
   /** The same answer after one `jwt.verify`: the limit for a first-seen token, since jsonwebtoken checks our signatures. */
   async limit({ jwksUri, secret }) {
@@ -77,19 +78,14 @@ export const contestants = {
     const key = secret ? createSecretKey(secret, 'utf8') : await fetchKey(jwksUri);
     const options = { algorithms: [secret ? 'HS256' : 'RS256'] };
     const handler = (req, res) => {
-      jwt.verify(bearerOf(req), key, options);
-      writeSameAnswer(req, res);
+      const { sub, id } = jwt.verify(bearerOf(req), key, options);
+      writeSameAnswer(res, sub ?? id);
     };
     return express().use(express.Router().get(PATH, handler));
   },
 
   ours: ({ jwksUri, isInMemory, checkout }) =>
     ours(jwksUri, isInMemory && { findUser: findInMemory }, checkout),
-
-  async commonFields({ jwksUri }) {
-    const { COMMON_FIELDS } = await import('express-oidc-userinfo');
-    return ours(jwksUri, { findUser: lookupIn(rows), fields: COMMON_FIELDS });
-  },
 
   /** Every request gets new options, and a record of 100 columns. */
   async wideProject({ jwksUri, checkout }) {
@@ -114,7 +110,7 @@ export const contestants = {
 
   /** One real project, whose lookups and users share a pool with the lookups of junk. */
   async sharedPool({ jwksUri }) {
-    const { createJwtVerifier, createProjectResolver, createUserInfoRouter } =
+    const { COMMON_FIELDS, createJwtVerifier, createProjectResolver, createUserInfoRouter } =
       await import('express-oidc-userinfo');
     const query = slowStore();
     const resolveProject = createProjectResolver({
@@ -122,6 +118,7 @@ export const contestants = {
       buildProject: () => ({
         verifyToken: createJwtVerifier({ issuer: ISSUER, audience: AUDIENCE, jwksUri }),
         findUser: query,
+        fields: COMMON_FIELDS,
       }),
     });
     return express().use(createUserInfoRouter({ resolveProject, onResult() {} }));
@@ -148,12 +145,12 @@ export const contestants = {
   mountedHost: async ({ jwksUri }) => (await ours(jwksUri)).get('/other', writeClaims),
 
   async projects({ jwksUri, count }) {
-    const { createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
+    const { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } = await import('express-oidc-userinfo');
     const projects = new Map();
     for (let index = 0; index < count; index++) {
       const projectId = projectIdOf(index);
       const verifyToken = createJwtVerifier({ issuer: ISSUER, audience: projectId, jwksUri });
-      projects.set(projectId, { projectId, verifyToken, findUser });
+      projects.set(projectId, { projectId, verifyToken, findUser, fields: COMMON_FIELDS });
     }
     return express().use(
       createUserInfoRouter({ resolveProject: ({ projectId }) => projects.get(projectId) }),
@@ -213,7 +210,7 @@ export const contestants = {
   // An app's own HS256 tokens. Each peer gets the secret as text, as its documentation shows.
 
   async oursWithSecret({ secret, checkout }) {
-    const { createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
+    const { COMMON_FIELDS, createJwtVerifier, createUserInfoRouter } = await import(entryOf(checkout));
     const options = {
       secret,
       issuer: false,
@@ -221,7 +218,9 @@ export const contestants = {
       subjectClaim: 'id',
       defaultScopes: SCOPE.split(' '),
     };
-    return express().use(createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser }));
+    return express().use(
+      createUserInfoRouter({ verifyToken: createJwtVerifier(options), findUser, fields: COMMON_FIELDS }),
+    );
   },
 
   async expressJwtWithSecret({ secret }) {
@@ -265,7 +264,10 @@ export const contestants = {
       clients: [
         { client_id: 'app', client_secret: 'secret', redirect_uris: ['https://app.example/callback'] },
       ],
-      claims: { profile: ['name', 'given_name', 'family_name'], email: ['email', 'email_verified'] },
+      claims: {
+        profile: ['name', 'given_name', 'family_name', 'picture', 'locale'],
+        email: ['email', 'email_verified'],
+      },
       async findAccount(ctx, accountId) {
         const user = await findUser(accountId);
         return { accountId, claims: () => claimsOf(accountId, user) };

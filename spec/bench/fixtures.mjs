@@ -9,48 +9,44 @@ export const USER_COUNT = 1000;
 export const subOf = (index) =>
   `user-32fc5024-9c09-4da3-bd2e-${String(index % USER_COUNT).padStart(12, '0')}`;
 
+/** The rows of an ordinary table of users, with 15 columns. */
 export const users = new Map(
   Array.from({ length: USER_COUNT }, (_, index) => [
     subOf(index),
     {
-      name: 'Jane Doe',
-      given_name: 'Jane',
-      family_name: 'Doe',
+      id: subOf(index),
       email: `jane${index}@example.com`,
       email_verified: true,
-      password_hash: 'x',
+      display_name: 'Jane Doe',
+      first_name: 'Jane',
+      last_name: 'Doe',
+      avatar_url: `https://cdn.example.com/avatars/${index}.png`,
+      locale: 'en-US',
+      phone: '+15555550100',
+      password_hash: 'x'.repeat(60),
+      role: 'member',
+      disabled: false,
+      last_login_at: new Date('2025-06-01T08:30:00Z'),
+      created_at: new Date('2024-01-15T12:00:00Z'),
+      updated_at: new Date('2025-03-10T09:45:00Z'),
     },
   ]),
 );
 
-/** The claims that every contestant answers with. The peers get this hand-written pick in place of a mapper. */
-export const claimsOf = (sub, { name, given_name, family_name, email, email_verified }) => ({
+/** The claims that every contestant answers with. The peers get this hand-written pick in place of `COMMON_FIELDS`. */
+export const claimsOf = (sub, row) => ({
   sub,
-  name,
-  given_name,
-  family_name,
-  email,
-  email_verified,
+  name: row.display_name,
+  given_name: row.first_name,
+  family_name: row.last_name,
+  picture: row.avatar_url,
+  locale: row.locale,
+  email: row.email,
+  email_verified: row.email_verified,
 });
 
 /** A lookup that answers in a later turn of the event loop, as every real store does. */
 export const lookupIn = (table) => (sub) => setImmediate(table.get(sub));
-
-/** The same users, under an ordinary table's column names. */
-export const rows = new Map(
-  [...users].map(([id, { name, given_name, family_name, email, email_verified, password_hash }]) => [
-    id,
-    {
-      id,
-      displayName: name,
-      firstName: given_name,
-      lastName: family_name,
-      email,
-      emailVerified: email_verified,
-      password_hash,
-    },
-  ]),
-);
 
 const WORDS = ['created', 'plan', 'last_login', 'isAdmin', 'marketingOptIn', 'theme', 'password', 'team_id'];
 

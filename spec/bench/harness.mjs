@@ -1,20 +1,21 @@
+import { deepStrictEqual } from 'node:assert';
 import { execFile, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { HOST, PATH } from './fixtures.mjs';
 import { jwksUri } from './issuer.mjs';
 import { send } from './send.mjs';
 
 const setting = (name, fallback) => Number(process.env[name] ?? fallback);
-export const ROUNDS = setting('BENCH_ROUNDS', 5);
-export const WARM_UP_SECONDS = setting('BENCH_WARM_UP', 20);
-const MAX_WINDOWS = 12;
-const STEADY_WITHIN = 0.04;
-export const MEASURE_SECONDS = setting('BENCH_SECONDS', 10);
+export const ROUNDS = setting('BENCH_ROUNDS', 7);
+export const WARM_UP_REQUESTS = setting('BENCH_WARM_UP', 20_000);
+export const MEASURE_SECONDS = setting('BENCH_SECONDS', 6);
 
 const SERVER_CORE = '0';
 export const LOAD_CORE = '1';
@@ -72,73 +73,96 @@ export async function sendEach(server, count, make, status = 200) {
   agent.destroy();
 }
 
-/** Loads a server with wrk, pinned to the other core, and fails on any other status. */
-export async function load(server, requests, { seconds, status = 200, connections = 16, settleMs = 0 }) {
+/** Loads a server with wrk, pinned to the other core, and fails on any other status. `signal` ends the load early. */
+export async function load(
+  server,
+  requests,
+  { seconds, signal, status = 200, connections = 16, settleMs = 0 },
+) {
   const { port, position } = server;
-  const file = join(scratch, String(port));
-  writeFileSync(
-    file,
-    requests.map(({ path = PATH, token, proof = '' }) => `${path} ${token} ${proof}\n`).join(''),
-  );
   const wrk = ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=10s', '-s', here('load.lua')];
-  const { stdout } = await promisify(execFile)('taskset', [
+  const running = promisify(execFile)('taskset', [
     '-c',
     LOAD_CORE,
     ...wrk,
     `http://127.0.0.1:${port}`,
     '--',
-    ...[file, status, position, connections, settleMs, HOST].map(String),
+    ...[fileOf(requests), status, position, connections, settleMs, HOST].map(String),
   ]);
-  const result = JSON.parse(stdout.trim().split('\n').at(-1));
+  // wrk still prints its result after this signal.
+  signal?.addEventListener('abort', () => running.child.kill('SIGINT'));
+  const result = JSON.parse((await running).stdout.trim().split('\n').at(-1));
   if (result.failed > 0) throw new Error(`${result.failed} of ${result.requests} requests failed`);
-  // The next load goes on from here. Starting over would find first-seen tokens still in the cache.
+  // The next load goes on from here. Starting over would repeat tokens that should be first-seen.
   server.position += result.requests + connections;
   return result;
 }
 
-const costsOf = (running) =>
-  Promise.all(
-    running.map(async ({ server, run }) => {
-      const before = await server.ask('cpuMicroseconds');
-      const { requests } = await run(MEASURE_SECONDS);
-      return ((await server.ask('cpuMicroseconds')) - before) / requests;
-    }),
-  );
+const files = new WeakMap();
 
-/** The machine's noise moves all costs alike, so it is their changes that must agree. */
-function areSteady(before, after) {
-  const changes = after.map((cost, index) => cost / before[index]);
-  return Math.max(...changes) / Math.min(...changes) < 1 + 2 * STEADY_WITHIN;
+/** The file from which wrk reads a list of requests. */
+function fileOf(requests) {
+  if (!files.has(requests)) {
+    const lines = requests.map(({ path = PATH, token, proof = '' }) => `${path} ${token} ${proof}\n`);
+    files.set(requests, join(scratch, randomUUID()));
+    writeFileSync(files.get(requests), lines.join(''));
+  }
+  return files.get(requests);
 }
 
-/** Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round. */
-export async function race(
-  entrants,
-  { primed = Infinity, warmUpSeconds = WARM_UP_SECONDS, maxWindows = MAX_WINDOWS, connections } = {},
-) {
+/** Fails unless a server answers a token with these claims, whatever envelope is around them. */
+async function checkClaims({ port }, { token }, expected) {
+  const headers = { authorization: `Bearer ${token}` };
+  const claims = await (await fetch(`http://127.0.0.1:${port}${PATH}`, { headers })).json();
+  delete claims.request_id;
+  delete claims.status_code;
+  deepStrictEqual(claims, expected);
+}
+
+/** Waits until each of the loaded servers is warm, and returns their CPU µs per request over the next window. */
+async function costsOf(servers, warmUpRequests) {
+  const askAll = () => Promise.all(servers.map((server) => server.ask('work')));
+  let before;
+  do {
+    await setTimeout(500);
+    before = await askAll();
+  } while (before.some(({ requests }) => requests < warmUpRequests));
+  await setTimeout(MEASURE_SECONDS * 1000);
+  return (await askAll()).map(
+    ({ cpuMicroseconds, requests }, index) =>
+      (cpuMicroseconds - before[index].cpuMicroseconds) / (requests - before[index].requests),
+  );
+}
+
+/** Longer than any round. */
+const MAX_LOAD_SECONDS = 3600;
+
+/**
+ * Loads all entrants at once, in fresh processes for each round. Returns each one's CPU µs per request, by round.
+ * `claims` is what each must answer to its first request.
+ */
+export async function race(entrants, { claims, warmUpRequests = WARM_UP_REQUESTS, connections } = {}) {
   const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
   for (let round = 0; round < ROUNDS; round++) {
     const running = await Promise.all(
       Object.entries(entrants).map(async ([name, { requests, status, ...options }]) => {
         const server = await startServer(options);
         const all = server.tokens?.map((token) => ({ token })) ?? requests;
-        server.position = Math.min(all.length, primed);
-        await sendEach(server, server.position, (index) => all[index], status);
-        return { name, server, run: (seconds) => load(server, all, { seconds, status, connections }) };
+        // The first goes alone: many at once on a cold start would trip a peer's rate limit on key fetches.
+        await (claims ? checkClaims(server, all[0], claims) : sendEach(server, 1, () => all[0], status));
+        server.position = 1;
+        return { name, server, all, status };
       }),
     );
-    await Promise.all(running.map(({ run }) => run(warmUpSeconds)));
-    let costs = await costsOf(running);
-    // The window that counts is the one after the costs have settled, so that it is not chosen for its result.
-    for (let windows = 1, isSteady = false; windows < maxWindows; windows++) {
-      const last = costs;
-      costs = await costsOf(running);
-      if (isSteady) break;
-      isSteady = areSteady(last, costs);
-      if (windows === maxWindows - 1) console.log('  (the costs were not steady in this round)');
-    }
+    const servers = running.map(({ server }) => server);
+    const end = new AbortController();
+    const options = { seconds: MAX_LOAD_SECONDS, signal: end.signal, connections };
+    const [costs] = await Promise.all([
+      costsOf(servers, warmUpRequests).finally(() => end.abort()),
+      ...running.map(({ server, all, status }) => load(server, all, { ...options, status })),
+    ]);
     for (const [index, { name }] of running.entries()) results[name].push(costs[index]);
-    await Promise.all(running.map(({ server }) => server.stop()));
+    await Promise.all(servers.map((server) => server.stop()));
   }
   return results;
 }

@@ -1,5 +1,5 @@
-// The sections that measure what an instance holds.
-import { projectIdOf } from './fixtures.mjs';
+// The sections that measure what an instance holds. Their tokens are ES256, which is quick to sign.
+import { projectIdOf, times } from './fixtures.mjs';
 import { sendEach, startServer } from './harness.mjs';
 import { issue } from './issuer.mjs';
 import { print } from './print.mjs';
@@ -11,32 +11,52 @@ export async function growthOf(server) {
     print(`MiB over idle ${label}`, [((await server.ask('heapBytes')) - idle) / 2 ** 20], 1);
 }
 
+/** Makes each of `make`'s requests twice in a row, so that its token is cached. */
+function twice(make) {
+  let request;
+  return (index) => (index % 2 === 0 ? (request = make(index / 2)) : request);
+}
+
 export const memory = {
   async memory() {
-    // ES256, because signing 200,000 RS256 tokens takes minutes. Node refuses 16 KiB in a header, so a form carries them.
-    for (const [size, padding, inForm] of [
-      ['700-byte', 190, false],
-      ['16 KiB', 11_950, true],
-    ]) {
-      const server = await startServer({ contestant: 'ours' });
-      const claims = { padding: 'x'.repeat(padding) };
-      const make = (keyid) => (index) => ({
-        token: issue(index, { claims, algorithm: 'ES256', keyid: keyid(index) }),
-        inForm,
-      });
-      const [valid, junk] = [make(() => 'ES256'), make((index) => `junk-${index}`)];
-      await sendEach(server, 1, valid);
+    const checkout = process.env.BENCH_BASELINE;
+    const claims = { padding: 'x'.repeat(190) };
+    const firstSeen = times(50_000, (index) => ({ token: issue(index, { claims, algorithm: 'ES256' }) }));
+    for (const [name, options] of Object.entries({
+      ours: {},
+      ...(checkout && { 'the baseline': { checkout } }),
+    })) {
+      const server = await startServer({ contestant: 'ours', ...options });
+      await sendEach(server, 1, () => firstSeen[0]);
       const printGrowth = await growthOf(server);
-      for (const [label, count, maker, status] of [
-        ['10,000 valid', 10_000, valid, 200],
-        ['100,000 valid', 90_000, valid, 200],
-        ['100,000 more, junk,', 100_000, junk, 401],
-      ]) {
-        await sendEach(server, count, maker, status);
-        await printGrowth(`after ${label} ${size} tokens`);
-      }
+      await sendEach(server, firstSeen.length, (index) => firstSeen[index]);
+      await printGrowth(`of ${name}, after 50,000 first-seen tokens`);
+      await sendEach(
+        server,
+        40_000,
+        twice((index) => firstSeen[index]),
+      );
+      await printGrowth(`of ${name}, after 20,000 more that come twice`);
       await server.stop();
     }
+  },
+
+  async 'large-tokens'() {
+    const server = await startServer({ contestant: 'ours' });
+    const claims = { padding: 'x'.repeat(11_950) };
+    // Node refuses 16 KiB in a header, so a form carries them.
+    const make = (keyid) => ({ token: issue(0, { claims, algorithm: 'ES256', keyid }), inForm: true });
+    await sendEach(server, 1, () => make('ES256'));
+    const printGrowth = await growthOf(server);
+    await sendEach(
+      server,
+      40_000,
+      twice(() => make('ES256')),
+    );
+    await printGrowth('after 20,000 tokens of 16 KiB that come twice');
+    await sendEach(server, 20_000, (index) => make(`junk-${index}`), 401);
+    await printGrowth('after 20,000 junk ones more');
+    await server.stop();
   },
 
   async budget() {
@@ -58,8 +78,8 @@ export const memory = {
         401,
       );
       const printGrowth = await growthOf(server);
-      await sendEach(server, 100_000, make);
-      await printGrowth(`after 100,000 tokens at ${count} verifiers`);
+      await sendEach(server, 200_000, twice(make));
+      await printGrowth(`after 100,000 tokens that come twice, at ${count} verifiers`);
       await server.stop();
     }
   },

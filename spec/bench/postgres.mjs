@@ -36,10 +36,11 @@ async function addUsers(connectionString) {
   const client = new pg.Client({ connectionString });
   await client.connect();
   await client.query(`CREATE TABLE users (
-    id text PRIMARY KEY, name text, given_name text, family_name text, email text, email_verified boolean,
-    password_hash text, disabled boolean
+    id text PRIMARY KEY, email text, email_verified boolean, display_name text, first_name text, last_name text,
+    avatar_url text, locale text, phone text, password_hash text, role text, disabled boolean,
+    last_login_at timestamptz, created_at timestamptz, updated_at timestamptz
   )`);
-  const rows = JSON.stringify([...users].map(([id, user]) => ({ id, ...user, disabled: false })));
+  const rows = JSON.stringify([...users.values()]);
   await client.query('INSERT INTO users SELECT * FROM json_populate_recordset(NULL::users, $1)', [rows]);
   await client.query('ANALYZE users');
   await client.end();

@@ -9,9 +9,22 @@ import { warningChecks } from './warnings.mjs';
 
 const sections = { ...speed, warnings: warningChecks, 'start-up': startUp, ...memory, ...overload };
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const MAIN = [
+  'postgres',
+  'own-postgres',
+  'first-seen',
+  'own-tokens',
+  'repeated',
+  'own-repeated',
+  'full-cache',
+  'twice',
+  'memory',
+];
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const chosen = names.flatMap((name) => (name === 'main' ? MAIN : name));
 if (!chosen.every((name) => Object.hasOwn(sections, name)))
-  throw new Error(`The sections are ${Object.keys(sections).join(', ')}.`);
+  throw new Error(`The sections are main, ${Object.keys(sections).join(', ')}.`);
 console.log(
   `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}; medians of ${ROUNDS} rounds`,
 );

@@ -1,7 +1,7 @@
 // The sections that measure CPU per request, and latency.
 import { randomBytes } from 'node:crypto';
-import { projectIdOf, times, USER_COUNT } from './fixtures.mjs';
-import { load, LOAD_CORE, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_SECONDS } from './harness.mjs';
+import { claimsOf, projectIdOf, subOf, times, USER_COUNT, users } from './fixtures.mjs';
+import { load, LOAD_CORE, MEASURE_SECONDS, race, ROUNDS, startServer, WARM_UP_REQUESTS } from './harness.mjs';
 import { dpopClient, issue, issueOwn, secret } from './issuer.mjs';
 import { withPostgres } from './postgres.mjs';
 import { print, printRatios } from './print.mjs';
@@ -11,35 +11,43 @@ const requests = times(USER_COUNT, (index) => ({ token: issue(index) }));
 const compare = async (entrants, ratios, options) =>
   printRatios(await race(entrants, options), 'µs of CPU per request', ratios);
 
-/** Four times what any cache here holds, so each has long been dropped when its turn comes again. */
-const firstSeen = (sign = issue) => times(40_000, (index) => ({ token: sign(index) }));
+/** Makes a list of requests when it is first needed, since signing takes seconds. */
+function tokens(count, sign) {
+  let list;
+  return () => (list ??= times(count, (index) => ({ token: sign(index) })));
+}
 
-const PEERS = {
-  'express-oauth2-jwt-bearer': 'oauth2JwtBearer',
-  'express-jwt': 'expressJwt',
-  'fast-jwt with jwks-rsa and its cache': 'fastJwt',
-};
+// Four times what any contestant remembers, so each has long been forgotten when its turn comes again.
+const firstSeen = tokens(40_000, issue);
+const ownFirstSeen = tokens(40_000, issueOwn);
+const ownRepeated = tokens(USER_COUNT, issueOwn);
+
+const OAUTH2_JWT_BEARER = { 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' };
 const FAST_JWT = { 'fast-jwt': 'fastJwtWithSecret' };
 
 /** Ours beside some others and the baseline, on the same requests. `settings` go to every contestant. */
-function compareWith(others, requests, { ours = 'ours', settings, ...options } = {}) {
+async function compareWith(others, requests, { ours = 'ours', settings, ...options } = {}) {
   const entrant = (contestant, more) => ({ contestant, requests, ...settings, ...more });
   const checkout = process.env.BENCH_BASELINE;
   const rivals = {
     ...Object.fromEntries(Object.entries(others).map(([name, contestant]) => [name, entrant(contestant)])),
     ...(checkout && { 'the baseline': entrant(ours, { checkout }) }),
   };
-  return compare(
+  await compare(
     { ours: entrant(ours), ...rivals },
-    Object.keys(rivals).map((name) => [name, 'ours']),
-    options,
+    Object.keys(rivals).map((name) => (name === 'the baseline' ? ['ours', name] : [name, 'ours'])),
+    { claims: claimsOf(subOf(0), users.get(subOf(0))), ...options },
   );
 }
 
-const FIRST_SEEN = { primed: USER_COUNT };
 const OWN_TOKENS = { ours: 'oursWithSecret', settings: { secret } };
 
-const RS256_RIVALS = { 'the limit': 'limit', ...PEERS, 'fast-jwt with a fixed key': 'fastJwtWithKey' };
+const RS256_RIVALS = {
+  'the limit': 'limit',
+  ...OAUTH2_JWT_BEARER,
+  'express-jwt': 'expressJwt',
+  'fast-jwt': 'fastJwtWithKey',
+};
 const HS256_RIVALS = {
   'the limit': 'limit',
   'express-jwt': 'expressJwtWithSecret',
@@ -47,13 +55,9 @@ const HS256_RIVALS = {
   ...FAST_JWT,
 };
 
-const raceFirstSeen = (settings) => compareWith(RS256_RIVALS, firstSeen(), { ...FIRST_SEEN, settings });
+const raceFirstSeen = (settings) => compareWith(RS256_RIVALS, firstSeen(), { settings });
 const raceOwnTokens = (settings) =>
-  compareWith(HS256_RIVALS, firstSeen(issueOwn), {
-    ...OWN_TOKENS,
-    ...FIRST_SEEN,
-    settings: { secret, ...settings },
-  });
+  compareWith(HS256_RIVALS, ownFirstSeen(), { ...OWN_TOKENS, settings: { secret, ...settings } });
 
 export const speed = {
   postgres: () => withPostgres(LOAD_CORE, (databaseUrl) => raceFirstSeen({ databaseUrl })),
@@ -64,37 +68,40 @@ export const speed = {
 
   'own-tokens': raceOwnTokens,
 
-  'one-connection': () =>
-    compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
-      ...FIRST_SEEN,
-      connections: 1,
-    }),
+  repeated: () => compareWith(OAUTH2_JWT_BEARER, requests),
 
-  'own-one-connection': () =>
-    compareWith(FAST_JWT, firstSeen(issueOwn), { ...OWN_TOKENS, ...FIRST_SEEN, connections: 1 }),
+  'own-repeated': () => compareWith(FAST_JWT, ownRepeated(), OWN_TOKENS),
 
-  'in-memory': () =>
-    compareWith({ 'express-oauth2-jwt-bearer': 'oauth2JwtBearer' }, firstSeen(), {
-      settings: { isInMemory: true },
-      ...FIRST_SEEN,
-    }),
+  /** As many tokens as the cache holds. The warm-up must show each one twice. */
+  'full-cache': () =>
+    compareWith({}, firstSeen().slice(0, 10_000), { warmUpRequests: 20_000 + WARM_UP_REQUESTS }),
 
-  repeated: () =>
-    compareWith({ 'the same answer': 'sameAnswer', ...PEERS, 'oidc-provider': 'oidcProvider' }, requests),
-
-  'own-repeated': () =>
+  /** The cache's worst case: each token is stored, and never read. */
+  twice: () =>
     compareWith(
-      FAST_JWT,
-      times(USER_COUNT, (index) => ({ token: issueOwn(index) })),
-      OWN_TOKENS,
+      {},
+      firstSeen().flatMap((request) => [request, request]),
     ),
+
+  'repeated-peers': () =>
+    compareWith(
+      {
+        'the same answer': 'sameAnswer',
+        'express-jwt': 'expressJwt',
+        'fast-jwt with jwks-rsa and its cache': 'fastJwt',
+        'oidc-provider': 'oidcProvider',
+      },
+      requests,
+    ),
+
+  'one-connection': () => compareWith(OAUTH2_JWT_BEARER, firstSeen(), { connections: 1 }),
+
+  'own-one-connection': () => compareWith(FAST_JWT, ownFirstSeen(), { ...OWN_TOKENS, connections: 1 }),
 
   'own-repeated-one-connection': () =>
-    compareWith(
-      FAST_JWT,
-      times(USER_COUNT, (index) => ({ token: issueOwn(index) })),
-      { ...OWN_TOKENS, connections: 1 },
-    ),
+    compareWith(FAST_JWT, ownRepeated(), { ...OWN_TOKENS, connections: 1 }),
+
+  synchronous: () => compareWith(OAUTH2_JWT_BEARER, firstSeen(), { settings: { isInMemory: true } }),
 
   'wide-project': () => compareWith({}, requests, { ours: 'wideProject' }),
 
@@ -126,22 +133,12 @@ export const speed = {
         'express-oauth2-jwt-bearer': { contestant: 'oauth2JwtBearer', requests: proven },
       },
       [['express-oauth2-jwt-bearer', 'ours']],
-      { primed: USER_COUNT, warmUpSeconds: WARM_UP_SECONDS / 2, maxWindows: 1 },
+      { warmUpRequests: WARM_UP_REQUESTS / 2 },
     );
   },
 
-  fields: () =>
-    compare(
-      {
-        "the claims' names": { contestant: 'ours', requests },
-        COMMON_FIELDS: { contestant: 'commonFields', requests },
-      },
-      [['COMMON_FIELDS', "the claims' names"]],
-    ),
-
   junk() {
-    // More tokens than the default cache holds, so each is verified, stored and evicted before its next turn.
-    const valid = times(12_000, (index) => ({ token: issue(index) }));
+    const valid = firstSeen();
     const signatureOf = (index) => valid[(index + 1) % valid.length].token.split('.')[2];
     const junk = {
       'random text': () => randomBytes(500).toString('base64url'),
@@ -151,7 +148,7 @@ export const speed = {
     const entrant = (make) => ({
       contestant: 'ours',
       status: 401,
-      requests: times(valid.length, (index) => ({ token: make(index) })),
+      requests: times(12_000, (index) => ({ token: make(index) })),
     });
     return compare(
       {
@@ -198,7 +195,7 @@ export const speed = {
     for (const contestant of ['ours', 'sameAnswer']) {
       const server = await startServer({ contestant });
       const run = (seconds) => load(server, requests, { seconds, connections: 256, settleMs });
-      await run(WARM_UP_SECONDS);
+      await run(MEASURE_SECONDS);
       const rounds = [];
       while (rounds.length < ROUNDS) rounds.push(await run(MEASURE_SECONDS));
       await server.stop();

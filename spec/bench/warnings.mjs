@@ -5,7 +5,7 @@ import { ROUNDS } from './harness.mjs';
 import { print } from './print.mjs';
 
 const load = createRequire(import.meta.url);
-const WIDTHS = [10, 100, 990, 1010, 10_000];
+const WIDTHS = [15, 100, 1000, 10_000];
 const FIELDS_IN_A_ROUND = 1e6;
 
 export function warningChecks() {
@@ -17,6 +17,7 @@ export function warningChecks() {
 
   function microsecondsOf(width, { hasNewOptions, hasOwnKeys }) {
     const warnings = new Warnings();
+    const project = {};
     const requests = Math.ceil(FIELDS_IN_A_ROUND / Math.max(width, 50));
     const shared = wideRecord(width);
     let milliseconds = 0;
@@ -26,7 +27,7 @@ export function warningChecks() {
       const rules = selectRules(table, ['profile', 'email']);
       const served = { table, user, rules, claims: releaseClaims('u1', user, rules, {}) };
       const start = performance.now();
-      warnAboutRecord(warnings, served);
+      warnAboutRecord(warnings, project, served);
       milliseconds += performance.now() - start;
     }
     return (milliseconds * 1000) / requests;
