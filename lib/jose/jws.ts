@@ -2,11 +2,12 @@ import { type KeyObject, verify } from 'crypto';
 import { InvalidTokenError } from '../support/errors';
 import { isObject, isOneOf, type JsonObject } from '../support/objects';
 import { loadJsonwebtoken } from '../support/packages';
+import { copyString } from '../support/text';
 import { type Algorithm, ED25519_ALGORITHMS } from './algorithms';
 
 /** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */
 export interface Jws {
-  readonly header: JsonObject;
+  readonly header: Readonly<JsonObject>;
   readonly payload: JsonObject;
   readonly payloadJson: string;
 }
@@ -21,11 +22,22 @@ export function parseJws(compact: string): Jws {
     const detail = COMPACT_JWE.test(compact) ? '; it has five, so it is encrypted' : '';
     throw new InvalidTokenError(`not a JWT of three base64url parts${detail}`);
   }
-  const header = parseObject(Buffer.from(encodedHeader, 'base64url').toString(), 'header');
+  const header = parseHeader(encodedHeader);
   // We understand no extension, so every critical one is unknown (RFC 7515 4.1.11).
   if (header.crit !== undefined) throw new InvalidTokenError('the header has an unknown crit extension');
   const payloadJson = Buffer.from(encodedPayload, 'base64url').toString();
   return { header, payload: parseObject(payloadJson, 'payload'), payloadJson };
+}
+
+/** Most tokens have the same header as the one before. `encoded` is a copy, so that it keeps no token in memory. */
+let lastHeader: { readonly encoded: string; readonly parsed: Readonly<JsonObject> } | undefined;
+
+function parseHeader(encoded: string): Readonly<JsonObject> {
+  if (encoded !== lastHeader?.encoded) {
+    const parsed = parseObject(Buffer.from(encoded, 'base64url').toString(), 'header');
+    lastHeader = { encoded: copyString(encoded), parsed };
+  }
+  return lastHeader.parsed;
 }
 
 /** A token's header as jsonwebtoken reads it, which is as Latin-1. It is empty for a token without a readable header. */
@@ -39,12 +51,16 @@ export function unverifiedHeaderOf(token: string): JsonObject {
 
 /** Whether a token's header has a parameter. This is quick for a token that has not, and for one that is no JWT. */
 export function hasHeaderParameter(token: string, name: string): boolean {
+  if (encodedHeaderOf(token) === lastHeader?.encoded && !(name in lastHeader.parsed)) return false;
   return headerTextOf(token).includes(name) && name in unverifiedHeaderOf(token);
 }
 
 function headerTextOf(token: string): string {
-  const end = token.indexOf('.');
-  return end === -1 ? '' : Buffer.from(token.slice(0, end), 'base64url').toString('latin1');
+  return Buffer.from(encodedHeaderOf(token), 'base64url').toString('latin1');
+}
+
+function encodedHeaderOf(token: string): string {
+  return token.slice(0, Math.max(0, token.indexOf('.')));
 }
 
 function parseObject(json: string, part: string): JsonObject {

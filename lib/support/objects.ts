@@ -56,5 +56,9 @@ const MODEL_COLUMN_STORES = ['dataValues', '_doc'];
 
 /** The object that holds a record's columns. For anything but a model, that is the record itself. */
 export function columnsOf(record: Readonly<JsonObject>): Readonly<JsonObject> {
-  return MODEL_COLUMN_STORES.map((name) => peek(record, name)).find(isObject) ?? record;
+  for (const name of MODEL_COLUMN_STORES) {
+    const store = peek(record, name);
+    if (isObject(store)) return store;
+  }
+  return record;
 }
