@@ -13,9 +13,9 @@ import { jwksUri } from './issuer.mjs';
 import { send } from './send.mjs';
 
 const setting = (name, fallback) => Number(process.env[name] ?? fallback);
-export const ROUNDS = setting('BENCH_ROUNDS', 7);
+export const ROUNDS = setting('BENCH_ROUNDS', 5);
 export const WARM_UP_REQUESTS = setting('BENCH_WARM_UP', 20_000);
-export const MEASURE_SECONDS = setting('BENCH_SECONDS', 6);
+export const MEASURE_SECONDS = setting('BENCH_SECONDS', 5);
 
 const SERVER_CORE = '0';
 export const LOAD_CORE = '1';
@@ -73,6 +73,10 @@ export async function sendEach(server, count, make, status = 200) {
   agent.destroy();
 }
 
+/** A run that fails must not leave wrk running. */
+const loaders = new Set();
+process.on('exit', () => loaders.forEach((child) => child.kill()));
+
 /** Loads a server with wrk, pinned to the other core, and fails on any other status. `signal` ends the load early. */
 export async function load(
   server,
@@ -91,7 +95,9 @@ export async function load(
   ]);
   // wrk still prints its result after this signal.
   signal?.addEventListener('abort', () => running.child.kill('SIGINT'));
-  const result = JSON.parse((await running).stdout.trim().split('\n').at(-1));
+  loaders.add(running.child);
+  const { stdout } = await running.finally(() => loaders.delete(running.child));
+  const result = JSON.parse(stdout.trim().split('\n').at(-1));
   if (result.failed > 0) throw new Error(`${result.failed} of ${result.requests} requests failed`);
   // The next load goes on from here. Starting over would repeat tokens that should be first-seen.
   server.position += result.requests + connections;

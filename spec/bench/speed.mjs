@@ -40,6 +40,9 @@ async function compareWith(others, requests, { ours = 'ours', settings, ...optio
   );
 }
 
+/** 10,000 tokens in turn are all cached after two turns, so their warm-up starts then. */
+const AFTER_TWO_TURNS = { warmUpRequests: 2 * 10_000 + WARM_UP_REQUESTS };
+
 const OWN_TOKENS = { ours: 'oursWithSecret', settings: { secret } };
 
 const RS256_RIVALS = {
@@ -72,9 +75,8 @@ export const speed = {
 
   'own-repeated': () => compareWith(FAST_JWT, ownRepeated(), OWN_TOKENS),
 
-  /** As many tokens as the cache holds. The warm-up must show each one twice. */
-  'full-cache': () =>
-    compareWith({}, firstSeen().slice(0, 10_000), { warmUpRequests: 20_000 + WARM_UP_REQUESTS }),
+  /** As many tokens as the cache holds. */
+  'full-cache': () => compareWith({}, firstSeen().slice(0, 10_000), AFTER_TWO_TURNS),
 
   /** The cache's worst case: each token is stored, and never read. */
   twice: () =>
@@ -169,9 +171,11 @@ export const speed = {
         return { path: `/v1/public/${aud}/oauth2/userinfo`, token: issue(index, { claims: { aud } }) };
       }),
     });
-    return compare({ '10 projects': entrant(10), '10,000 projects': entrant(10_000) }, [
-      ['10,000 projects', '10 projects'],
-    ]);
+    return compare(
+      { '10 projects': entrant(10), '10,000 projects': entrant(10_000) },
+      [['10,000 projects', '10 projects']],
+      AFTER_TWO_TURNS,
+    );
   },
 
   host() {
