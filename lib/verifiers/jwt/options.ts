@@ -40,7 +40,7 @@ export interface JwtVerifierOptions extends KeySourceOptions, ClaimOptions {
   typ?: string | readonly string[] | undefined;
   /** Leeway for `exp` and `nbf`. Default: 5. */
   clockToleranceSeconds?: number | undefined;
-  /** How many verified tokens to keep; 0 is off. Default: 10000. */
+  /** How many verified tokens to keep, each from its second use on; 0 is off. Default: 10000. */
   cacheSize?: number | undefined;
 }
 
