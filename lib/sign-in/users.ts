@@ -63,7 +63,7 @@ export class Users {
         onInvalid: (name, reason) => warnAboutInvalidClaim(warnings, name, reason),
         onAddress: (address) => warnAboutAddress(warnings, table, address),
       });
-      warnAboutRecord(warnings, { table, user, rules, claims });
+      warnAboutRecord(warnings, this, { table, user, rules, claims });
       return JSON.parse(claimsToJson(claims)) as Claims;
     });
   }
