@@ -3,11 +3,19 @@ import { cpus } from 'node:os';
 import { ROUNDS } from './harness.mjs';
 import { memory } from './memory.mjs';
 import { overload } from './overload.mjs';
+import { signIn } from './sign-in.mjs';
 import { speed } from './speed.mjs';
 import { startUp } from './start-up.mjs';
 import { warningChecks } from './warnings.mjs';
 
-const sections = { ...speed, warnings: warningChecks, 'start-up': startUp, ...memory, ...overload };
+const sections = {
+  ...speed,
+  warnings: warningChecks,
+  'start-up': startUp,
+  ...memory,
+  ...overload,
+  'sign-in': signIn,
+};
 
 const MAIN = [
   'postgres',

@@ -1,10 +1,11 @@
 // One contestant in its own process. It answers its parent's questions about its work and its memory.
 import { createServer } from 'node:http';
 import { contestants, useDatabase } from './contestants.mjs';
+import { signInContestants } from './sign-in-contestants.mjs';
 
 const { contestant, ...options } = JSON.parse(process.argv[2]);
 if (options.databaseUrl) await useDatabase(options.databaseUrl);
-const handler = await contestants[contestant](options);
+const handler = await { ...contestants, ...signInContestants }[contestant](options);
 let requests = 0;
 const server = createServer((req, res) => {
   requests += 1;
