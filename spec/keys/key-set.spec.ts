@@ -6,6 +6,7 @@ import { mount } from '../helpers/endpoint';
 import { start } from '../helpers/http';
 import { run } from '../helpers/process';
 import { FAULTS, json, keySet, remoteServer } from '../helpers/remote';
+import { cacheToken } from '../helpers/token-cache';
 import { accessClaims, AUDIENCE, encode, ISSUER, makeKey, now, signUnchecked } from '../helpers/tokens';
 
 const [COOLDOWN, MAX_AGE, MAX_STALE] = [5000, 600_000, 3_600_000];
@@ -72,7 +73,7 @@ it.each([
   ['no kid', next.bareJwk, { kid: undefined }],
 ])('follows a rotation to %s after one cooldown, and drops the old key', async (_, jwk, header) => {
   const { verify, advance, serve } = await setUp();
-  await accepts(verify);
+  await cacheToken(verify, token);
   serve(keySet(jwk));
   advance(COOLDOWN);
   await accepts(verify, await next.sign({}, header));
@@ -83,7 +84,7 @@ it.each([MAX_AGE, -MAX_AGE])(
   "refuses a withdrawn key's cached token once the clock has moved %i ms",
   async (ms) => {
     const { verify, advance, serve } = await setUp();
-    await accepts(verify);
+    await cacheToken(verify, token);
     serve(keySet(next));
     await accepts(verify);
     advance(ms);
@@ -98,7 +99,7 @@ it.each([
   ['stays, while another is added', [old, next, makeKey()], 'served'],
 ])('answers for a cached token whose key %s', async (_, keys, outcome) => {
   const { verify, advance, serve } = await setUp(keySet(old, next));
-  await accepts(verify);
+  await cacheToken(verify, token);
   serve(keySet(...keys));
   advance(MAX_AGE);
   expect(await outcomeOf(verify)).toBe(outcome);
@@ -116,7 +117,7 @@ it('refuses a cached token once its key is limited to another algorithm', async 
   const rsa = makeKey('RS256');
   const { verify, advance, serve } = await setUp(keySet(rsa));
   const signed = await rsa.sign(lasting);
-  await accepts(verify, signed);
+  await cacheToken(verify, signed);
   serve(keySet({ ...rsa.jwk, alg: 'PS256' }));
   advance(MAX_AGE);
   await expect(verify(signed)).rejects.toThrow(/is for PS256/);
@@ -136,7 +137,7 @@ it('does not take an early failure for an outage when the keys age', async () =>
 describe('after one refresh has failed', () => {
   async function setUpFailed() {
     const context = await setUp();
-    await accepts(context.verify);
+    await cacheToken(context.verify, token);
     context.serve(json({}, 500));
     context.advance(MAX_AGE * 0.95);
     await accepts(context.verify);
