@@ -1,7 +1,6 @@
-import { withWellFormedJson } from './json';
 import { type Fields, kindOf } from './values';
 
-/** How far into a custom claim we look for sets, maps and promises. The depth limit also stops cyclic references. */
+/** How far into a custom claim we look. The depth limit also stops cyclic references. */
 export const MAX_CLAIM_DEPTH = 4;
 
 /** Stands for a value that JSON would write as `{}`, whatever it holds. */
@@ -9,7 +8,7 @@ const UNREADABLE = Symbol();
 
 /**
  * Reads a custom claim unchanged, except that a `Set` becomes a list, and text becomes well-formed.
- * A promise or a `Map` in it makes it unreadable.
+ * json.ts mends the text that is out of reach here. A promise or a `Map` in it makes it unreadable.
  */
 export function readCustom(value: unknown): unknown {
   const data = toData(value, MAX_CLAIM_DEPTH);
@@ -33,11 +32,11 @@ function toData(value: unknown, depth: number): unknown {
     ignoreRejection(value);
     return UNREADABLE;
   }
-  const kind = typeof toJSON === 'function' || depth === 0 ? undefined : kindOf(value);
+  if (typeof toJSON === 'function' || depth === 0) return value;
+  const kind = kindOf(value);
   if (kind === 'Map') return UNREADABLE;
   if (kind === 'Set') return toData([...(value as Set<unknown>)], depth);
-  // We do not look into any other object, so only its JSON shows its text.
-  if (kind !== 'Array' && kind !== 'Object') return withWellFormedJson(value);
+  if (kind !== 'Array' && kind !== 'Object') return value;
 
   const keys = Array.isArray(value) ? [] : Object.keys(value);
   const before: unknown[] = Array.isArray(value) ? value : keys.map((key) => (value as Fields)[key]);

@@ -1,4 +1,5 @@
 import type { FieldTable } from './fields';
+import { withWellFormedJson } from './json';
 import type { ClaimRule, Observer, OnInvalidClaim } from './rules';
 import { type ScopeTable, splitScopes } from './scopes';
 import { type ClaimTable, compileTable, selectRules } from './table';
@@ -51,7 +52,7 @@ export function mapScopesToClaims(
     typeof granted === 'string' ? splitScopes(granted) : granted,
     options?.claims,
   );
-  return releaseClaims(sub, user, rules, { onInvalid: options?.onInvalidClaim });
+  return withWellFormedJson(releaseClaims(sub, user, rules, { onInvalid: options?.onInvalidClaim }));
 }
 
 /** One request's record, and what was sent from it. */

@@ -32,7 +32,13 @@ export class Exchange {
 
   /** What a log line must not show: the tokens that the request came with, and any that a hook has put into it. */
   tokens(): string[] {
-    return [...findAllTokens(this.carriers, this.formTokens), ...findAllTokens(this.req, [this.token])];
+    const known = findAllTokens(this.carriers, [...(this.formTokens ?? []), this.token]);
+    try {
+      return [...known, ...findAllTokens(this.req)];
+    } catch {
+      // A hook has hidden the header behind a getter that throws. Logging must not fail for that.
+      return known;
+    }
   }
 
   /** The request's id. Without one from the host, it is made when it is first needed, because its form depends on the project. */

@@ -46,9 +46,10 @@ export function checkUrlOption(
   throw optionError(factoryName, name, `${takes}${when}`);
 }
 
-/** Whether a URL names this machine. */
+/** Whether a URL is meant for this machine. So is a name such as `auth.localhost` (RFC 6761 6.3), though it may resolve elsewhere, and so needs https. */
 export function isLoopback(url: string): boolean {
-  return LOOPBACK_HOST.test(new URL(url).hostname);
+  const { hostname } = new URL(url);
+  return LOOPBACK_HOST.test(hostname) || /(^|\.)localhost\.?$/.test(hostname);
 }
 
 /** Shows a URL in a reason, without the query or credentials, which may hold an API key. */

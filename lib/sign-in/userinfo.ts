@@ -3,6 +3,7 @@ import type { ClaimRule } from '../claims/rules';
 import type { ClaimTable } from '../claims/table';
 import { compileEndpoint, type Endpoint } from '../http/options';
 import { InvalidTokenError } from '../support/errors';
+import { optionError } from '../support/options';
 import type { FindUserContext } from '../userinfo/hooks';
 import { isMachineToken } from '../userinfo/payload';
 import { type Project, projectCompiler } from '../userinfo/project';
@@ -10,6 +11,9 @@ import { epochSeconds, type Grants } from './grants';
 import { FACTORY_NAME, type Settings } from './options';
 import type { Store } from './store';
 import { userContext } from './users';
+
+/** These say how an ID token came about, so a user's record must not supply them. The router refuses `iss`, `aud` and the like itself. */
+const ID_TOKEN_MEMBERS = /^(acr|amr|auth_time|azp|jti|sid|(at|c|s)_hash|_claim_(names|sources))$/;
 
 /** Compiles the endpoint. ID tokens get their claims from the same table. */
 export function compileUserInfo(
@@ -44,6 +48,13 @@ export function compileUserInfo(
       ),
   };
   const compiled = projectCompiler(FACTORY_NAME)({ ...hooks, scopes, fields, maxConcurrent });
+  const reserved = compiled.table.rules.find(({ name }) => ID_TOKEN_MEMBERS.test(name));
+  if (reserved)
+    throw optionError(
+      FACTORY_NAME,
+      'scopes',
+      `cannot list "${reserved.name}", which is reserved in an ID token`,
+    );
   const project: Project = { ...compiled, table: withEmailFlag(compiled.table) };
   const endpoint = compileEndpoint({ envelope: false, onResult, timeoutMs }, () => project);
   return { endpoint, table: project.table };

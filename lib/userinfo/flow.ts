@@ -3,6 +3,7 @@ import { warnAboutRecord, warnAboutSameRecord } from '../advice/records';
 import { warnAboutUnreadClient } from '../advice/tokens';
 import type { Warnings } from '../advice/warnings';
 import { type Binding, checkBinding, type Credentials } from '../binding/binding';
+import { withWellFormedJson } from '../claims/json';
 import { releaseClaims, type ServedRecord } from '../claims/map';
 import type { ClaimRule } from '../claims/rules';
 import { type ClaimTable, selectRules } from '../claims/table';
@@ -102,7 +103,7 @@ export async function getUserInfo(
     }
     if (!jwtResponse) return { body: claims, served };
     state.enter('jwtResponse');
-    return { body: readJwt(await jwtResponse({ ...claims }, context)) ?? claims, served };
+    return { body: readJwt(await jwtResponse(withWellFormedJson(claims), context)) ?? claims, served };
   });
 }
 

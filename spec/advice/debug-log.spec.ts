@@ -136,6 +136,12 @@ describe('a token that a hook has put into the request', () => {
       projectAfter(copy, { verifyToken: (_, { req }) => fail(delete req.headers.authorization) }),
     ],
     [
+      'a later hook hides it behind a getter that throws',
+      projectAfter(copy, {
+        verifyToken: (_, { req }) => fail(Object.defineProperty(req.headers, 'authorization', { get: fail })),
+      }),
+    ],
+    [
       'a later hook takes the headers and the URL away',
       {
         cors: false,

@@ -59,6 +59,12 @@ describe.each([
     expect((await claimsOf({ x: make(CUT) })).x).toEqual(JSON.parse(JSON.stringify(expected)));
   });
 
+  it('a toJSON that tells more without a key gets its key', async () => {
+    const team = { toJSON: (key) => (key ? { name: CUT } : { name: CUT, apiKey: 'secret' }) };
+    expect((await claimsOf({ x: team })).x).toEqual({ name: MENDED });
+    expect((await claimsOf({ x: { team } })).x).toEqual({ team: { name: MENDED } });
+  });
+
   it('sub stays as it is', async () => {
     const claims = await claimsOf({ sub: CUT, name: CUT, x: { toJSON: () => CUT } });
     expect(claims).toMatchObject({ sub: CUT, name: MENDED, x: MENDED });
@@ -67,6 +73,16 @@ describe.each([
 
 it('sends a bigint as text beside text that it has mended', async () => {
   expect((await serve({ x: nest([10n, CUT], 3) })).json.x).toEqual(nest(['10', MENDED], 3));
+});
+
+it.each(['Jane', CUT])("calls a claim's toJSON once for a JSON response (%#)", async (name) => {
+  const names = [name].values();
+  expect((await serve({ x: { toJSON: () => [...names] } })).json.x).toEqual([name.toWellFormed()]);
+});
+
+it("mends the text that an app's own jwtResponse adds before it signs", async () => {
+  const jwtResponse = (claims, context) => sign({ ...claims, added: CUT }, context);
+  expect(decodeJwt((await serve({}, { jwtResponse })).text).added).toBe(MENDED);
 });
 
 describe('the mapper', () => {

@@ -131,6 +131,7 @@ describe.each([
     ['https://login.example', 'http://[::1]'],
     ['https://login.example', 'HTTP://127.1'],
     ['https://localhost.login.example', 'http://localhost'],
+    ['https://notlocalhost', 'http://localhost'],
   ])('is refused for the issuer %s, and %s is not called', async (issuer, origin) => {
     expect(await answer(issuer, origin)).toEqual({
       status: 503,
@@ -144,6 +145,8 @@ describe.each([
   it.each([
     ['http://localhost:8080', 'http://127.0.0.1:8081', {}],
     ['https://localhost', 'http://localhost:8081', {}],
+    ['https://auth.localhost', 'http://127.0.0.1:8081', {}],
+    ['https://localhost.', 'http://127.0.0.1:8081', {}],
     ['https://login.example', 'https://localhost', {}],
     ['https://login.example', 'http://127.0.0.1', { allowInsecureHttp: true }],
   ])('is used for the issuer %s and %s, with %j', async (issuer, origin, options) => {

@@ -61,6 +61,16 @@ describe('an option', () => {
     },
   );
 
+  it.each('acr amr auth_time azp jti sid at_hash c_hash s_hash _claim_names _claim_sources'.split(' '))(
+    "scopes cannot list an ID token's own %s, but can a name that holds it",
+    (name) => {
+      expect(() => create({ scopes: { x: [name] } })).toThrow(
+        typeError(`createSignIn: option "scopes" cannot list "${name}", which is reserved in an ID token`),
+      );
+      expect(() => create({ scopes: { x: [`my_${name}`, `${name}_2`] } })).not.toThrow();
+    },
+  );
+
   const URL_FORM = 'takes a URL such as "https://example.com/oidc", without a query';
   const RSA = 'takes a private RSA key of 2048 bits or more';
   const SECRET = 'takes text of 32 bytes or more';
