@@ -23,7 +23,7 @@ const checkCsrfToken: RequestHandler = (req, res, next) => {
 
 /** Only a plain path passes, so that a link to the login cannot lead on to another site. */
 const localPath = (path: unknown): string =>
-  typeof path === 'string' && /^(\/[\w-]+)+$/.test(path) ? path : '/';
+  typeof path === 'string' && /^(\/[\w.-]+)+$/.test(path) ? path : '/';
 
 /** Ends the login, and sends no response. */
 export function endLogin(req: Request): Promise<void> {

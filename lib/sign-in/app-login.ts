@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'http';
 import type { Request } from 'express';
+import { typeOf } from '../support/text';
 import { callApp } from './failures';
 import type { Settings } from './options';
 
@@ -8,6 +9,15 @@ export interface Login {
   readonly accountId: string;
   /** When the user logged in, in whole seconds since 1970. */
   readonly ts: number;
+  readonly problem?: undefined;
+}
+
+/** An answer of `getLogin` that signs no one in. It still names a user if only its time is unusable. */
+export interface UnusableLogin {
+  readonly accountId?: string;
+  readonly ts?: undefined;
+  /** Completes the sentence "It gave …" in the log. */
+  readonly problem: string;
 }
 
 /** How many seconds the clock of the instance that took the login may be ahead. */
@@ -19,13 +29,26 @@ export function readUserId(id: unknown): string | undefined {
   return isId ? String(id) : undefined;
 }
 
-/** Asks the app who is logged in. A time in the future, as one in milliseconds is, counts as no login. */
-export function readLogin({ getLogin }: Settings, req: IncomingMessage): Promise<Login | undefined> {
+/** Asks the app who is logged in, and since when. */
+export function readLogin({ getLogin }: Settings, req: IncomingMessage): Promise<Login | UnusableLogin> {
   return callApp('getLogin', async () => {
     const { userId, authTime } = (await getLogin(req as Request)) ?? {};
     const accountId = readUserId(userId);
-    const hasTime =
-      typeof authTime === 'number' && authTime >= 1 && authTime <= Date.now() / 1000 + CLOCK_TOLERANCE;
-    return accountId !== undefined && hasTime ? { accountId, ts: Math.floor(authTime) } : undefined;
+    if (accountId === undefined)
+      return {
+        problem:
+          'no userId as text or a whole number. Check that the sign-in is mounted after the session or the cookie parser',
+      };
+    if (typeof authTime !== 'number' || !(authTime >= 1))
+      return {
+        accountId,
+        problem: `${typeOf(authTime)} as authTime, which is no time in seconds since 1970`,
+      };
+    if (authTime > Date.now() / 1000 + CLOCK_TOLERANCE)
+      return {
+        accountId,
+        problem: 'an authTime in the future. It is in milliseconds, or the clock that took it is ahead',
+      };
+    return { accountId, ts: Math.floor(authTime) };
   });
 }

@@ -66,18 +66,26 @@ export function logRefusal(request: FailedRequest, refusal: Oidc.errors.OIDCProv
 }
 
 /** The debug log's line about a refusal. */
-export function describeRefusal(
-  request: FailedRequest,
-  { error, error_description, error_detail }: Oidc.errors.OIDCProviderError,
-): string {
+export function describeRefusal(request: FailedRequest, refusal: Oidc.errors.OIDCProviderError): string {
   const { route = 'interaction', client, params } = request.oidc ?? {};
-  const uri =
-    error === 'invalid_redirect_uri' ? `it sent ${showUrl(String(params?.redirect_uri))}` : undefined;
-  const reason = [error_description, error_detail, uri].filter(Boolean).join('; ');
+  const { error, error_description, error_detail } = refusal;
+  const reason = [error_description, error_detail, hintAbout(refusal, params)].filter(Boolean).join('; ');
   // An unknown client's id is not shown, because it may be a secret in the wrong place.
   const whom = client ? ` for the client ${quote(client.clientId)}` : '';
   const masked = maskSecrets(reason, secretsOf(request));
   return `sign-in: ${error} at ${route}${whom}: ${escapeLine(masked)}`;
+}
+
+/** What oidc-provider's own reason leaves out. */
+function hintAbout(
+  { name, error_description }: Oidc.errors.OIDCProviderError,
+  params: Record<string, unknown> | undefined,
+): string | undefined {
+  if (name === 'SessionNotFound')
+    return "if it is new, check that the browser uses the issuer's host, and that all instances have one cookieSecret and one store";
+  const parameter = /^(post_logout_)?redirect_uri\b/.exec(error_description ?? '')?.[0];
+  const uri = parameter && params?.[parameter];
+  return typeof uri === 'string' ? `it sent ${showUrl(uri)}` : undefined;
 }
 
 /** Everything in a request that may be a token or a secret. The app's login is usually in a cookie. */

@@ -11,6 +11,9 @@ import type { Users } from './users';
 /** The reason of the check that always asks for the form. */
 const NEW_LOGIN = 'new_login';
 
+const OLD_LOGIN =
+  'an authTime that is too old for this request. Show the form even to a user who is logged in, and record the new time on a clock that is right';
+
 /** The path at which a sign-in waits for the login. */
 export function interactionPath({ basePath }: Settings, uid: string): string {
   return `${basePath}/interaction/${uid}`;
@@ -35,7 +38,7 @@ export function loginPolicy(settings: Settings): Oidc.interactionPolicy.Prompt[]
       const { account, session } = ctx.oidc;
       if (!account) return true;
       const login = await readLogin(settings, ctx.req);
-      return login?.accountId !== account.accountId || login.ts !== session?.loginTs;
+      return login.accountId !== account.accountId || login.ts !== session?.loginTs;
     }),
   );
   return policy;
@@ -62,16 +65,16 @@ export function interactionHandler(
     const login = await readLogin(settings, req);
     const isBack = /\/back\/?$/i.test(req.path);
     // A login in another tab, since this sign-in began, needs no second form.
-    if (!isBack && !(login && login.ts > interaction.iat)) {
+    if (!isBack && (login.ts ?? 0) <= interaction.iat) {
       const returnTo = `${interactionPath(settings, interaction.uid)}/back`;
       const hints = { clientId, loginHint: params.login_hint, uiLocales: params.ui_locales };
       return callApp('showLogin', () => showLogin(req, res, returnTo, hints));
     }
 
-    if (!isRecentEnough(login, interaction)) {
+    if (login.problem !== undefined || !isRecentEnough(login, interaction)) {
       // Showing the form again could loop for ever.
       logError(
-        'sign-in: after showLogin, getLogin must give a userId and a new authTime in seconds.',
+        `sign-in: after showLogin, getLogin must give a userId and a new authTime in seconds. It gave ${login.problem ?? OLD_LOGIN}.`,
         undefined,
       );
       return refuse('login_required', 'the user did not log in');
@@ -90,10 +93,10 @@ export function interactionHandler(
   };
 }
 
-function isRecentEnough(login: Login | undefined, { iat, params, prompt }: Oidc.Interaction): login is Login {
+function isRecentEnough({ ts }: Login, { iat, params, prompt }: Oidc.Interaction): boolean {
   const mustBeNew = prompt.reasons.includes('login_prompt') || prompt.reasons.includes(NEW_LOGIN);
   const maxAge = mustBeNew ? 0 : Number(params.max_age ?? Infinity);
-  return login !== undefined && login.ts >= iat - maxAge;
+  return ts >= iat - maxAge;
 }
 
 function answerFailure(req: Request, res: Response, thrown: unknown): void {

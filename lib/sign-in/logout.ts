@@ -2,7 +2,7 @@
 import { randomUUID } from 'crypto';
 import type { Request, Response } from 'express';
 import { sha256 } from '../support/text';
-import { type Login, readLogin } from './app-login';
+import { type Login, readLogin, type UnusableLogin } from './app-login';
 import { callApp, logFailure } from './failures';
 import type { Oidc } from './load-provider';
 import type { Settings } from './options';
@@ -10,6 +10,9 @@ import { logoutFailedPage, logoutPage, PAGE_HEADERS } from './pages';
 import { type LogoutRequest, logoutRequestOf } from './provider-internals';
 
 type Context = Oidc.KoaContextWithOIDC;
+
+/** A login without a usable time signs no one in, but the user is still logged in at the app. */
+type AnyLogin = Login | UnusableLogin;
 
 export const LOGOUT_PATH = '/session/end';
 
@@ -25,18 +28,19 @@ export function logoutMiddleware(
 
   async function answer(ctx: Context, request: LogoutRequest): Promise<void> {
     const login = await readLogin(settings, ctx.req);
-    if (login && !isHintOf(login, request) && !isConfirmed(ctx, login)) {
+    const isLoggedIn = login.accountId !== undefined;
+    if (isLoggedIn && !isHintOf(login, request) && !isConfirmed(ctx, login)) {
       ask(ctx, login, request);
       return;
     }
-    if (login) await callApp('logOut', () => logOut(ctx.req as Request, ctx.res as Response));
+    if (isLoggedIn) await callApp('logOut', () => logOut(ctx.req as Request, ctx.res as Response));
     const destination = new URL(request.redirectUri ?? `${endpoint}/success`);
     if (request.redirectUri && request.state) destination.searchParams.set('state', request.state);
     ctx.status = 303;
     ctx.redirect(destination.href);
   }
 
-  function ask(ctx: Context, login: Login, { client, redirectUri, state }: LogoutRequest): void {
+  function ask(ctx: Context, login: AnyLogin, { client, redirectUri, state }: LogoutRequest): void {
     const browser = ctx.cookies.get(BROWSER_COOKIE) ?? randomUUID();
     ctx.cookies.set(BROWSER_COOKIE, browser, { path: settings.basePath + LOGOUT_PATH, sameSite: 'lax' });
     const fields = {
@@ -61,17 +65,17 @@ export function logoutMiddleware(
 }
 
 /** Any site can send a browser here. An ID token of this very login shows that one of the user's clients has. */
-function isHintOf({ accountId, ts }: Login, { idToken }: LogoutRequest): boolean {
-  return idToken?.sub === accountId && idToken.auth_time === ts;
+function isHintOf({ accountId, ts }: AnyLogin, { idToken }: LogoutRequest): boolean {
+  return ts !== undefined && idToken?.sub === accountId && idToken.auth_time === ts;
 }
 
-function isConfirmed(ctx: Context, login: Login): boolean {
+function isConfirmed(ctx: Context, login: AnyLogin): boolean {
   const browser = ctx.cookies.get(BROWSER_COOKIE);
   return browser !== undefined && ctx.query.xsrf === xsrfOf(browser, login);
 }
 
 /** An answer counts only in the browser that was asked, and for the login that it was asked about. */
-function xsrfOf(browser: string, { accountId, ts }: Login): string {
+function xsrfOf(browser: string, { accountId, ts }: AnyLogin): string {
   return sha256(JSON.stringify([browser, accountId, ts]));
 }
 

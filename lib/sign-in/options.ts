@@ -45,7 +45,7 @@ function isCookieSecret(value: unknown): boolean {
 }
 
 const SIGNING_KEY =
-  'a private RSA key of 2048 bits or more, as PEM or a KeyObject, or a list of them. Make one with: openssl genrsa 2048';
+  'a private RSA key of 2048 bits or more, as PEM or a KeyObject, or a list of them (make one with: openssl genrsa 2048)';
 
 const checkOptions = optionChecker<SignInOptions>(
   FACTORY_NAME,
@@ -109,13 +109,19 @@ export function readSettings(input: unknown): Settings {
 
 /** oidc-provider takes a key's thumbprint as its `kid`, so that is the same at every instance. */
 function readSigningKeys(signingKey: unknown): JsonWebKey[] {
-  const isRsaKey = (value: unknown): boolean => {
-    const key = readKey('private', value);
-    return key !== undefined && algorithmsOf(key).includes('RS256');
-  };
-  const given: unknown[] = Array.isArray(signingKey) ? signingKey : [signingKey];
-  if (!isListOf(given, isRsaKey)) throw optionError(FACTORY_NAME, 'signingKey', `takes ${SIGNING_KEY}`);
-  const jwks = given.map((value) => ({ ...readKey('private', value)?.export({ format: 'jwk' }) }));
+  const isList = Array.isArray(signingKey) && signingKey.length > 0;
+  const jwks = isList
+    ? Array.from(signingKey, (value, index) => readSigningKey(value, `The one at index ${index}`))
+    : [readSigningKey(signingKey, 'This one')];
   // Between two changes of the key, the current and the previous one may well be the same.
   return jwks.filter(({ n }, index) => jwks.findIndex((jwk) => jwk.n === n) === index);
+}
+
+function readSigningKey(value: unknown, which: string): JsonWebKey {
+  const key = readKey('private', value);
+  if (key && algorithmsOf(key).includes('RS256')) return key.export({ format: 'jwk' });
+  const problem = key
+    ? 'is too short, or is no RSA key'
+    : "cannot be read as a private key. Give the file's whole text, and not its path, its public key or a key with a passphrase";
+  throw optionError(FACTORY_NAME, 'signingKey', `takes ${SIGNING_KEY}. ${which} ${problem}`);
 }

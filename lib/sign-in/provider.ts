@@ -103,7 +103,7 @@ function loginConfiguration({ settings, grants, users, table }: Parts): Oidc.Con
       scope: keepOfflineAccess,
       async prompt(ctx) {
         const login = await readLogin(settings, ctx.req);
-        if (login) adoptLogin(ctx, login);
+        if (login.problem === undefined) adoptLogin(ctx, login);
       },
     },
     interactions: { policy: loginPolicy(settings), url: (_ctx, { uid }) => interactionPath(settings, uid) },

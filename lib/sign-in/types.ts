@@ -40,7 +40,7 @@ export interface ModelAdapter {
   upsert(id: string, payload: StoredPayload, expiresIn: number): Promise<unknown>;
   /** Returns a payload, with `consumed` if it has been consumed, or nothing. */
   find(id: string): Promise<StoredPayload>;
-  /** Marks a payload as consumed. If it is that already, it throws oidc-provider's `errors.InvalidGrant`. */
+  /** Marks a payload as consumed. If it is that already, or is missing, it throws oidc-provider's `errors.InvalidGrant`. */
   consume(id: string): Promise<unknown>;
   /** Deletes a payload. */
   destroy(id: string): Promise<unknown>;
@@ -51,7 +51,7 @@ export interface ModelAdapter {
 /** An adapter for oidc-provider: a class or a function that takes a model's name. */
 export type SignInAdapter = (new (model: string) => ModelAdapter) | ((model: string) => ModelAdapter);
 
-/** Who is logged in at the app. Without both members, no one is. */
+/** Who is logged in at the app. Without both members, no one is signed in to a client. */
 export interface AppLogin {
   /** The user's id, which becomes `sub`. */
   userId?: string | number | undefined;

@@ -203,13 +203,28 @@ describe("the debug log's line about a refusal", () => {
     },
   );
 
-  it('shows a wrong redirect URI without its query, and no unknown client', () => {
-    const oidc = {
-      route: 'authorization',
-      params: { client_id: 's3cret', redirect_uri: 'https://a.example/b?s3cret' },
-    };
-    expect(describeRefusal({ req, oidc }, refusal(undefined, 'invalid_redirect_uri'))).toBe(
-      'sign-in: invalid_redirect_uri at authorization: refused; it sent `https://a.example/b`',
+  it.each([
+    ['redirect_uri did not match', '; it sent `https://a.example/b`'],
+    ['post_logout_redirect_uri not registered', '; it sent `https://a.example/c`'],
+    ['redirect_uris are fine', ''],
+    ['no word of a redirect_uri', ''],
+  ])(
+    'shows the URI that "%s" is about without its query, and no unknown client',
+    (error_description, hint) => {
+      const params = {
+        ...{ client_id: 's3cret', redirect_uri: 'https://a.example/b?s3cret' },
+        post_logout_redirect_uri: 'https://a.example/c?s3cret',
+      };
+      const oidc = { route: 'authorization', params };
+      expect(describeRefusal({ req, oidc }, { error: 'invalid_request', error_description })).toBe(
+        `sign-in: invalid_request at authorization: ${error_description}${hint}`,
+      );
+    },
+  );
+
+  it('says what else may be wrong with a sign-in that seems to have expired', () => {
+    expect(describeRefusal({ req }, { name: 'SessionNotFound', error: 'invalid_request' })).toMatch(
+      /^sign-in: invalid_request at interaction: if it is new, check .* issuer's host, .* one cookieSecret/,
     );
     expect(describeRefusal({ req }, refusal())).toBe('sign-in: invalid_grant at interaction: refused');
   });
@@ -242,8 +257,8 @@ describe("the debug log's line about a refusal", () => {
       /invalid_redirect_uri at authorization .* it sent `https:\/\/client.example\/wrong`/,
       /login_required at authorization/,
       /getLogin threw `Error`\n {2}caused by Error: bad JWT \[token\]/,
-      /invalid_request at interaction: .*cookie not found/,
-      /invalid_request at end_session .*not registered/,
+      /invalid_request at interaction: .*cookie not found; if it is new/,
+      /invalid_request at end_session .*not registered; it sent `https:\/\/a.example`/,
     ])
       expect(output).toMatch(line);
     expect(output).not.toContain('s3cret');

@@ -35,14 +35,22 @@ describe("the app's login", () => {
   });
 
   it.each([
-    ...[undefined, null, Date.now(), String(now()), new Date(), NaN, 0].map((authTime) => ({ authTime })),
-    ...[undefined, null, '', NaN, 1.5, {}].map((userId) => ({ userId })),
-  ])('counts as none with %o, and the log says why', async (change) => {
+    [{ authTime: Date.now() }, 'an authTime in the future. It is in milliseconds'],
+    [{ authTime: undefined }, 'undefined as authTime'],
+    [{ authTime: null }, 'null as authTime'],
+    [{ authTime: String(now()) }, 'a string as authTime'],
+    [{ authTime: new Date() }, 'an object as authTime'],
+    ...[NaN, 0].map((authTime) => [{ authTime }, 'a number as authTime, which is no time in seconds']),
+    ...[undefined, null, '', NaN, 1.5, {}].map((userId) => [
+      { userId },
+      'no userId as text or a whole number',
+    ]),
+  ])('counts as none with %o, and the log says why', async (change, problem) => {
     const { state, findUser, authorize, throughForm, logged } = await startSignIn();
     Object.assign(state.login, change);
     expect(errorIn(await authorize({ prompt: 'none' }))).toBe('login_required');
     expect(errorIn(await throughForm(change))).toBe('login_required');
-    expect(logged()).toContain('a userId and a new authTime in seconds');
+    expect(logged()).toContain(`a userId and a new authTime in seconds. It gave ${problem}`);
     expect(findUser).not.toHaveBeenCalled();
   });
 
@@ -121,8 +129,9 @@ describe('the form', () => {
   it.each(NEW_LOGINS)(
     'gives %s no code and no loop for %o if it sends a user straight back',
     async (clientId, params) => {
-      const { as } = await startSignIn({ showLogin: sendStraightBack });
+      const { as, logged } = await startSignIn({ showLogin: sendStraightBack });
       expect(errorIn(await as(clientId).authorize(params))).toBe('login_required');
+      expect(logged()).toContain('It gave an authTime that is too old for this request. Show the form even');
     },
   );
 

@@ -21,6 +21,18 @@ async function setUp(options) {
   return { ...app, tokens, hint: { id_token_hint: tokens.id_token }, logoutUrl, visitLogout };
 }
 
+it.each([undefined, Date.now()])(
+  'asks a user whose login has no usable time (%#), even with their ID token, and then ends that login',
+  async (authTime) => {
+    const { visitLogout, browser, state, hint, logOut } = await setUp();
+    state.login = { userId: 'u1', authTime };
+    expect(await visitLogout({ ...hint, ...BACK })).toMatchObject(ASKED);
+    expect(logOut).not.toHaveBeenCalled();
+    expect((await browser.press('Log out')).url.href).toBe(RETURNED);
+    expect(logOut).toHaveBeenCalledOnce();
+  },
+);
+
 describe('with an ID token of the current login', () => {
   it("ends the app's login without a page, goes back, and ends no token", async () => {
     const { visitLogout, hint, logOut, authorize, tokens, statusOf, refresh } = await setUp();

@@ -71,6 +71,18 @@ describe('an option', () => {
     },
   );
 
+  it.each([
+    [
+      './signing-key.pem',
+      "This one cannot be read as a private key. Give the file's whole text, and not its path",
+    ],
+    [[], 'This one cannot be read'],
+    [[PEM, undefined], 'The one at index 1 cannot be read'],
+    [[makeKey('ES256').privateKey, PEM], 'The one at index 0 is too short, or is no RSA key'],
+  ])('signingKey says what is wrong with it (%#)', (signingKey, problem) => {
+    expect(() => create({ signingKey })).toThrow(typeError(`openssl genrsa 2048). ${problem}`));
+  });
+
   const URL_FORM = 'takes a URL such as "https://example.com/oidc", without a query';
   const RSA = 'takes a private RSA key of 2048 bits or more';
   const SECRET = 'takes text of 32 bytes or more';

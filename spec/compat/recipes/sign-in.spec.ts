@@ -61,16 +61,19 @@ samplesOf('docs/sign-in.md', (serve) => {
       expect((await logIn(browser, 'joe')).text).toBe('user 2');
     });
 
-    it.each(['//other.example', '/\\other.example', 'https://other.example', '/\t/other.example'])(
-      'does not lead from the login to %j',
-      async (returnTo) => {
-        const { origin } = await setUp();
-        const body = new URLSearchParams({ username: 'jane', password: PASSWORD });
-        const url = `${origin}/login?${new URLSearchParams({ returnTo })}`;
-        const { headers } = await fetch(url, { method: 'POST', body, redirect: 'manual' });
-        expect(headers.get('location')).toBe('/');
-      },
-    );
+    it.each([
+      '//other.example',
+      '/\\other.example',
+      'https://other.example',
+      '/\t/other.example',
+      '/.//other.example',
+    ])('does not lead from the login to %j', async (returnTo) => {
+      const { origin } = await setUp();
+      const body = new URLSearchParams({ username: 'jane', password: PASSWORD });
+      const url = `${origin}/login?${new URLSearchParams({ returnTo })}`;
+      const { headers } = await fetch(url, { method: 'POST', body, redirect: 'manual' });
+      expect(headers.get('location')).toBe('/');
+    });
 
     it('denies a disabled user whom the login lets in, and not the next user', async () => {
       const { browser, users, signIn, userInfo } = await setUp();
