@@ -1,3 +1,11 @@
 export { createSignIn } from './sign-in/create-sign-in';
 export { createPostgresAdapter } from './sign-in/postgres-adapter';
-export type { SignIn, SignInAdapter, SignInClient, SignInOptions } from './sign-in/types';
+export type {
+  AppLogin,
+  LoginHints,
+  SignIn,
+  SignInAdapter,
+  SignInClient,
+  SignInOptions,
+  SignInUserContext,
+} from './sign-in/types';
