@@ -52,7 +52,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['mapper.js', 'testing.js', 'sign-in.js'],
+    files: ['mapper.js', 'testing.js', 'sign-in.js', 'spec/**/*.cjs'],
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
@@ -75,6 +75,8 @@ export default defineConfig(
     files: ['{api,spec}/**/*.{mjs,cjs}'],
     languageOptions: {
       globals: {
+        AbortController: 'readonly',
+        btoa: 'readonly',
         Buffer: 'readonly',
         console: 'readonly',
         fetch: 'readonly',
@@ -82,6 +84,7 @@ export default defineConfig(
         process: 'readonly',
         require: 'readonly',
         URL: 'readonly',
+        URLSearchParams: 'readonly',
       },
     },
   },
