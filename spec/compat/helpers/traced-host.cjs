@@ -1,5 +1,4 @@
 // A host under a real tracer, which has to load before Express. It prints the spans of concurrent requests, one for each path.
-/* eslint-disable @typescript-eslint/no-require-imports */
 const [tracer, ...paths] = process.argv.slice(2);
 const { SpanKind, trace } = require('@opentelemetry/api');
 
