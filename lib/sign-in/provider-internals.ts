@@ -13,11 +13,8 @@ type Context = Oidc.KoaContextWithOIDC;
  * Each provider has its own `OIDCContext` class and its own prototype for Koa's requests, so no other is affected.
  */
 export function useIssuerUrls(provider: Oidc.Provider): void {
-  const { protocol, host } = new URL(provider.issuer);
-  Object.defineProperties(provider.request, {
-    protocol: { value: protocol.slice(0, -1) },
-    host: { value: host },
-  });
+  const { protocol } = new URL(provider.issuer);
+  Object.defineProperty(provider.request, 'protocol', { value: protocol.slice(0, -1) });
   Object.assign(provider.OIDCContext.prototype, { urlFor: provider.urlFor.bind(provider) });
 }
 

@@ -30,6 +30,7 @@ export const CLIENTS = [
 
 export { now };
 export const errorIn = ({ url }) => url.searchParams.get('error');
+export const refusalIn = ({ url }) => `${errorIn({ url })}: ${url.searchParams.get('error_description')}`;
 export const codeIn = ({ url }) => url.searchParams.get('code');
 const defined = (params) => Object.entries(params).filter(([, value]) => value !== undefined);
 

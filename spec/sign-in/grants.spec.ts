@@ -1,5 +1,6 @@
 // How long codes and tokens last, and what ends them.
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { loadProvider } from '../../lib/sign-in/load-provider';
 import { MemoryAdapter } from '../../lib/sign-in/memory-adapter';
 import { intercept, newGate, newPlainAdapter, newPostgresAdapter } from '../helpers/adapters';
 import { skipSeconds, stopClock } from '../helpers/clock';
@@ -254,8 +255,10 @@ describe.each(ADAPTERS.slice(1))('sharing %s', (_name, newAdapter) => {
     const adapter = await newAdapter();
     const before = await startSignIn({ adapter });
     const tokens = [await before.signIn(), await before.as('other').signIn()];
-    const after = await startSignIn({ adapter, issuer: before.base, clients: [CLIENTS[0]] });
-    expect(await Promise.all(tokens.map(after.statusOf))).toEqual([200, 401]);
+    const onResult = vi.fn();
+    const after = await startSignIn({ adapter, issuer: before.base, clients: [CLIENTS[0]], onResult });
+    expect([await after.statusOf(tokens[0]), await after.statusOf(tokens[1])]).toEqual([200, 401]);
+    expect(onResult.mock.lastCall[0].reason).toBe("the access token's client has been removed");
   });
 });
 
@@ -300,16 +303,27 @@ describe('any adapter', () => {
     ]);
   });
 
-  it.each([{ jkt: 'thumbprint' }, { 'x5t#S256': 'thumbprint' }, { aud: 'https://api.example' }])(
-    'cannot make UserInfo serve a token with %o',
-    async (change) => {
-      const adapter = newPlainAdapter();
-      const { signIn, statusOf } = await startSignIn({ adapter });
-      const tokens = await signIn();
-      Object.assign(adapter.rowsOf('AccessToken')[0].payload, change);
-      expect(await statusOf(tokens)).toBe(401);
-    },
-  );
+  it("may have lost a code's row by the time that it is consumed", async () => {
+    const adapter = newPlainAdapter(({ destroy }) => ({
+      consume: async (id) => (await destroy(id), Promise.reject(new (loadProvider().errors.InvalidGrant)())),
+    }));
+    const { authorize, redeem } = await startSignIn({ adapter });
+    expect(await redeem(await authorize())).toMatchObject(INVALID_GRANT);
+  });
+
+  it.each([
+    [{ jkt: 'thumbprint' }, 'is bound to a key'],
+    [{ 'x5t#S256': 'thumbprint' }, 'is bound to a key'],
+    [{ aud: 'https://api.example' }, 'is for another API'],
+    [{ exp: 1 }, 'has expired'],
+  ])('cannot make UserInfo serve a token with %o', async (change, reason) => {
+    const [adapter, onResult] = [newPlainAdapter(), vi.fn()];
+    const { signIn, statusOf } = await startSignIn({ adapter, onResult });
+    const tokens = await signIn();
+    Object.assign(adapter.rowsOf('AccessToken')[0].payload, change);
+    expect(await statusOf(tokens)).toBe(401);
+    expect(onResult.mock.lastCall[0].reason).toContain(reason);
+  });
 
   it('cannot make UserInfo serve a token whose grant is gone', async () => {
     const adapter = newPlainAdapter();

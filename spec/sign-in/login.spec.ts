@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { newPlainAdapter } from '../helpers/adapters';
 import { skipSeconds, stopClock } from '../helpers/clock';
 import { newJar } from '../helpers/jar';
-import { codeIn, errorIn, HOUR, now, OFFLINE, RESUME, startSignIn } from '../helpers/sign-in';
+import { codeIn, errorIn, HOUR, now, OFFLINE, refusalIn, RESUME, startSignIn } from '../helpers/sign-in';
 
 const sendStraightBack = (_req, res, returnTo) => res.redirect(returnTo);
 
@@ -45,11 +45,11 @@ describe("the app's login", () => {
       { userId },
       'no userId as text or a whole number',
     ]),
-  ])('counts as none with %o, and the log says why', async (change, problem) => {
+  ])('counts as none if it lacks a usable id or time, and the log says why (%#)', async (change, problem) => {
     const { state, findUser, authorize, throughForm, logged } = await startSignIn();
     Object.assign(state.login, change);
     expect(errorIn(await authorize({ prompt: 'none' }))).toBe('login_required');
-    expect(errorIn(await throughForm(change))).toBe('login_required');
+    expect(refusalIn(await throughForm(change))).toBe('login_required: the user did not log in');
     expect(logged()).toContain(`a userId and a new authTime in seconds. It gave ${problem}`);
     expect(findUser).not.toHaveBeenCalled();
   });
@@ -95,7 +95,9 @@ describe("the app's login", () => {
     const hint = { id_token_hint: (await signIn()).id_token };
     state.login.userId = 'u2';
     expect(errorIn(await authorize({ ...hint, prompt: 'none' }))).toBe('login_required');
-    expect(errorIn(await throughForm({ userId: 'u2' }, hint))).toBe('login_required');
+    expect(refusalIn(await throughForm({ userId: 'u2' }, hint))).toBe(
+      'login_required: the login is not the one that was asked for',
+    );
     expect((await exchange(await throughForm({ userId: 'u1' }, hint))).claims.sub).toBe('u1');
   });
 
@@ -142,8 +144,8 @@ describe('the form', () => {
       expect(codeIn(await as('native').throughForm())).toBeTruthy();
       expect(showLogin).toHaveBeenCalledTimes(round);
     }
-    expect(errorIn(await as('native').authorize({ ...OFFLINE, prompt: 'none' }))).toBe(
-      'interaction_required',
+    expect(refusalIn(await as('native').authorize({ ...OFFLINE, prompt: 'none' }))).toBe(
+      'interaction_required: the user must log in for this request',
     );
   });
 
@@ -188,7 +190,7 @@ describe('the form', () => {
     state.login.authTime = now();
     const expired = {
       status: 400,
-      text: expect.stringMatching(/<h1>This sign-in has expired.*sign in again/),
+      text: expect.stringMatching(/<h1>This sign-in has expired.*It took too long.*sign in again/),
     };
     expect(await newJar().visit(origin + returnTo)).toMatchObject(expired);
     expect(codeIn(await browser.visit(origin + returnTo))).toBeTruthy();

@@ -1,5 +1,6 @@
 // A client's logout: OpenID Connect RP-Initiated Logout 1.0.
 import { describe, expect, it } from 'vitest';
+import { sha256 } from '../../lib/support/text';
 import { newPlainAdapter } from '../helpers/adapters';
 import { skipSeconds } from '../helpers/clock';
 import { newJar } from '../helpers/jar';
@@ -145,8 +146,10 @@ describe('otherwise', () => {
   });
 
   it('an unknown client is refused', async () => {
-    const { visitLogout } = await setUp();
-    expect((await visitLogout({ client_id: 'stranger', ...BACK })).status).toBe(400);
+    const { visitLogout, browser, base } = await setUp();
+    const refused = { status: 400, text: expect.stringContaining('<h1>The logout failed</h1>') };
+    expect(await visitLogout({ client_id: 'stranger', ...BACK })).toMatchObject(refused);
+    expect(await browser.visit(`${base}/session/end/success?client_id=stranger`)).toMatchObject(refused);
   });
 
   it('a user who is logged out goes straight back', async () => {
@@ -161,6 +164,13 @@ describe('otherwise', () => {
 
 describe('the answer to the question', () => {
   const xsrfIn = ({ text }) => /name="xsrf" value="(.*?)"/.exec(text)[1];
+
+  it("cannot be worked out from the user's id and the time of the login", async () => {
+    const { visitLogout, state, logOut } = await setUp();
+    const xsrf = sha256(JSON.stringify([undefined, 'u1', state.login.authTime]));
+    expect(await visitLogout({ xsrf })).toMatchObject(ASKED);
+    expect(logOut).not.toHaveBeenCalled();
+  });
 
   it('counts only in the browser that was asked', async () => {
     const { visitLogout, logoutUrl, logOut } = await setUp();

@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { calculateJwkThumbprint, createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import * as entry from '../../lib/sign-in';
 import { newPlainAdapter } from '../helpers/adapters';
 import { run } from '../helpers/process';
@@ -14,7 +14,7 @@ import {
   validOptions,
 } from '../helpers/sign-in';
 import { makeKey } from '../helpers/tokens';
-import { watchWarnings } from '../helpers/warnings';
+import { warning, watchWarnings } from '../helpers/warnings';
 
 const { createSignIn, createPostgresAdapter } = entry;
 const create = (options) => createSignIn(validOptions(options));
@@ -155,15 +155,22 @@ describe('an option', () => {
     expect([create(options).router, warnings]).toEqual([expect.any(Function), []]);
   });
 
-  it('adapter causes a warning if it is missing off loopback', { tags: 'process' }, async () => {
-    const script = `
-      const { privateKey } = crypto.generateKeyPairSync('rsa', { modulusLength: 2048 });
-      const options = ${JSON.stringify({ clients: CLIENTS, cookieSecret: COOKIE_SECRET })};
-      const hooks = { findUser() {}, getLogin() {}, showLogin() {} };
-      require('./dist/sign-in').createSignIn({ ...options, ...hooks, signingKey: privateKey, issuer: 'https://a.example' });`;
-    const output = await run(process.execPath, ['-e', script]);
-    expect(output).toMatch(/USERINFO_SUSPECT_OPTION.*"adapter" is missing.*Pass createPostgresAdapter/);
-    expect(output).not.toContain('NOTICE');
+  it('adapter causes a warning if it is missing off loopback, and only then', async () => {
+    // The warning comes once for each copy of the library.
+    vi.resetModules();
+    const fresh = await import('../../lib/sign-in');
+    const warnings = watchWarnings();
+    fresh.createSignIn(validOptions());
+    fresh.createSignIn(validOptions({ issuer: 'https://a.example', adapter: newPlainAdapter() }));
+    expect(warnings).toEqual([]);
+    fresh.createSignIn(validOptions({ issuer: 'https://a.example' }));
+    expect(warnings).toEqual([warning('SUSPECT_OPTION', /"adapter" is missing.*Pass createPostgresAdapter/)]);
+  });
+
+  it("causes no notice of oidc-provider's about a default that is unfit for production", async () => {
+    const prints = ['warn', 'info'].map((method) => vi.spyOn(console, method));
+    await (await startSignIn()).signIn();
+    expect(prints.flatMap(({ mock }) => mock.calls.flat()).join()).not.toMatch(/NOTICE|development/);
   });
 });
 

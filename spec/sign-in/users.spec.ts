@@ -2,7 +2,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { COMMON_FIELDS, InvalidTokenError } from '../../lib';
 import { newGate } from '../helpers/adapters';
-import { codeIn, errorIn, INVALID_GRANT, OFFLINE, startSignIn } from '../helpers/sign-in';
+import { codeIn, errorIn, INVALID_GRANT, OFFLINE, refusalIn, startSignIn } from '../helpers/sign-in';
 import { watchWarnings } from '../helpers/warnings';
 
 describe('findUser', () => {
@@ -27,8 +27,12 @@ describe('findUser', () => {
     expect(await app.statusOf(tokens)).toBe(401);
     expect(await app.refresh(tokens)).toMatchObject(INVALID_GRANT);
     expect(await app.redeem(pageWithCode)).toMatchObject(INVALID_GRANT);
-    expect(errorIn(await app.authorize({ prompt: 'none' }))).toBe('login_required');
-    expect(errorIn(await app.throughForm())).toBe('access_denied');
+    expect(refusalIn(await app.authorize({ prompt: 'none' }))).toBe(
+      'login_required: the user is not logged in, or was not found',
+    );
+    expect(refusalIn(await app.throughForm())).toBe(
+      'access_denied: the user was not found, or may not use this client',
+    );
     expect(app.logged()).toBe('');
   });
 
@@ -73,6 +77,13 @@ describe('findUser', () => {
     expect(answers[0].headers['retry-after']).toBe('5');
     expect(signals.map(({ aborted }) => aborted)).toEqual([true, true, true, true]);
     expect(app.logged()).toContain('503 at token: findUser was still running at the deadline of 300 ms');
+  });
+
+  it('is named in the log if it throws', async () => {
+    const { authorize, findUser, logged } = await startSignIn();
+    findUser.mockRejectedValue(new RangeError('down'));
+    expect((await authorize()).status).toBe(500);
+    expect(logged()).toContain('500 at authorization: findUser threw `RangeError`');
   });
 
   it('keeps its signal quiet after an answer', async () => {
