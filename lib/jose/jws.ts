@@ -1,9 +1,10 @@
 import { type KeyObject, verify } from 'crypto';
+import type { Algorithm as JwtAlgorithm } from 'jsonwebtoken';
 import { InvalidTokenError } from '../support/errors';
-import { isObject, isOneOf, type JsonObject } from '../support/objects';
+import { isObject, type JsonObject } from '../support/objects';
 import { loadJsonwebtoken } from '../support/packages';
 import { copyString } from '../support/text';
-import { type Algorithm, ED25519_ALGORITHMS } from './algorithms';
+import type { Algorithm } from './algorithms';
 
 /** A compact JWS that is well formed. Nothing in it is trusted before its signature is checked. */
 export interface Jws {
@@ -73,18 +74,28 @@ function parseObject(json: string, part: string): JsonObject {
   throw new InvalidTokenError(`the JWT's ${part} is not a JSON object`);
 }
 
+/**
+ * The algorithms that one call of `node:crypto` checks, each with its digest (RFC 7518 3.3, RFC 8037 3.1). jsonwebtoken checks the rest.
+ * It has no EdDSA, and for RSA, which most issuers use, its own decoding of the token costs a tenth of a request.
+ */
+const DIGESTS: Partial<Record<Algorithm, string | null>> = {
+  RS256: 'sha256',
+  RS384: 'sha384',
+  RS512: 'sha512',
+  EdDSA: null,
+  Ed25519: null,
+};
+
 /** Checks a parsed JWS's signature and nothing else. The caller has made sure that the key fits the algorithm. */
 export function hasValidSignature(compact: string, algorithm: Algorithm, key: KeyObject): boolean {
-  if (isOneOf(ED25519_ALGORITHMS, algorithm)) {
-    // jsonwebtoken has no EdDSA.
-    const end = compact.lastIndexOf('.');
-    return verify(
-      null,
-      Buffer.from(compact.slice(0, end)),
-      key,
-      Buffer.from(compact.slice(end + 1), 'base64url'),
-    );
-  }
+  const digest = DIGESTS[algorithm];
+  if (digest === undefined) return passesJsonwebtoken(compact, algorithm as JwtAlgorithm, key);
+  const end = compact.lastIndexOf('.');
+  const signature = Buffer.from(compact.slice(end + 1), 'base64url');
+  return verify(digest, Buffer.from(compact.slice(0, end)), key, signature);
+}
+
+function passesJsonwebtoken(compact: string, algorithm: JwtAlgorithm, key: KeyObject): boolean {
   const { verify: verifyJwt } = loadJsonwebtoken();
   try {
     verifyJwt(compact, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });

@@ -72,7 +72,7 @@ async function ours(jwksUri, routerOptions, checkout) {
 export const contestants = {
   sameAnswer: () => express().use(express.Router().get(PATH, (req, res) => writeSameAnswer(res, SUB))),
 
-  /** The same answer after one `jwt.verify`: the limit for a first-seen token, since jsonwebtoken checks our signatures. */
+  /** The same answer after one `jwt.verify`: the limit for a first-seen token, for a router that is built on jsonwebtoken. */
   async limit({ jwksUri, secret }) {
     const { default: jwt } = await import('jsonwebtoken');
     const key = secret ? createSecretKey(secret, 'utf8') : await fetchKey(jwksUri);

@@ -1,12 +1,19 @@
+import crypto from 'node:crypto';
+import { syncBuiltinESMExports } from 'node:module';
 import jwt from 'jsonwebtoken';
 import { expect, vi } from 'vitest';
 
-/** How many signatures jsonwebtoken checks during `work`. */
+/** How many signatures jsonwebtoken and `node:crypto` check during `work`. */
 export async function signatureChecksIn(work) {
-  const { mock } = vi.spyOn(jwt, 'verify');
-  const before = mock.calls.length;
-  await work();
-  return mock.calls.length - before;
+  const spies = [vi.spyOn(jwt, 'verify'), vi.spyOn(crypto, 'verify')];
+  syncBuiltinESMExports();
+  try {
+    await work();
+    return spies.flatMap(({ mock }) => mock.calls).length;
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+    syncBuiltinESMExports();
+  }
 }
 
 /** Gets a good token into a JWT verifier's cache, and proves that it is then served from there. */

@@ -58,6 +58,8 @@ export const SPECS_BY_FILE = {
   'verifiers/jwt/claim-options': ['verifiers/jwt/claim-options'],
   'verifiers/jwt/rotation': ['verifiers/jwt/rotation'],
   'jose/jws': [
+    'jose/jws',
+    'jose/signatures',
     'verifiers/jwt/verifier',
     'verifiers/reasons',
     'binding/dpop',

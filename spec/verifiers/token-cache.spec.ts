@@ -168,9 +168,9 @@ it('leaves no cached token in a heap dump', { tags: 'process' }, async () => {
       ends.push(Buffer.from(token.slice(-20)));
       for (let count = 0; count < 3; count++) await verify(token);
     }
-    const jwt = require('jsonwebtoken'), { verify: check } = jwt;
+    const { verify: check } = crypto;
     let checks = 0;
-    jwt.verify = (...args) => (checks++, check(...args));
+    crypto.verify = (...args) => (checks++, check(...args));
     (async () => {
       for (let count = 0; count < 20; count++) {
         await use(verifiers[0], issueToken());
