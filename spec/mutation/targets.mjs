@@ -169,7 +169,7 @@ export const SPECS_BY_FILE = {
   'sign-in/login': signIn('login', 'failures', 'users'),
   'sign-in/logout': signIn('logout'),
   'sign-in/users': signIn('users'),
-  'sign-in/userinfo': signIn('users', 'grants', 'login'),
+  'sign-in/userinfo': signIn('users', 'options', 'grants', 'login'),
   'sign-in/grants': signIn('grants'),
   'sign-in/provider-adapter': signIn('grants', 'login', 'failures'),
   'sign-in/store': signIn('options', 'login', 'failures', 'grants'),

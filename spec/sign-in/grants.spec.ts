@@ -327,10 +327,18 @@ describe('any adapter', () => {
 
   it('cannot make UserInfo serve a token whose grant is gone', async () => {
     const adapter = newPlainAdapter();
-    const { signIn, statusOf } = await startSignIn({ adapter });
+    const { signIn, statusOf, revoke } = await startSignIn({ adapter });
     const tokens = await signIn();
     adapter.rowsOf('Grant')[0].expiresAt = 0;
     expect(await statusOf(tokens)).toBe(401);
+    expect((await revoke(tokens.access_token)).status).toBe(200);
+  });
+
+  it("gets a revocation with the kind and the expiry that oidc-provider's own payloads have", async () => {
+    const adapter = newPlainAdapter();
+    await (await startSignIn({ adapter })).revokeUser('u1');
+    const [{ payload, expiresIn }] = adapter.rowsOf('Grant');
+    expect([payload.kind, payload.exp - payload.iat]).toEqual(['Grant', expiresIn]);
   });
 });
 
