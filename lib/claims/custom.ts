@@ -8,7 +8,7 @@ const UNREADABLE = Symbol();
 
 /**
  * Reads a custom claim unchanged, except that a `Set` becomes a list, and text becomes well-formed.
- * json.ts mends the text that is out of reach here. A promise or a `Map` in it makes it unreadable.
+ * A promise or a `Map` in the claim makes it unreadable. Text that is nested too deeply, or comes from a `toJSON`, is left to json.ts.
  */
 export function readCustom(value: unknown): unknown {
   const data = toData(value, MAX_CLAIM_DEPTH);

@@ -46,7 +46,10 @@ export function checkUrlOption(
   throw optionError(factoryName, name, `${takes}${when}`);
 }
 
-/** Whether a URL is meant for this machine. So is a name such as `auth.localhost` (RFC 6761 6.3), though it may resolve elsewhere, and so needs https. */
+/**
+ * Whether a URL is meant for this machine. That includes a name such as `auth.localhost` (RFC 6761 6.3).
+ * `isAllowedUrl` still wants https for such a name, because a resolver may send it elsewhere.
+ */
 export function isLoopback(url: string): boolean {
   const { hostname } = new URL(url);
   return LOOPBACK_HOST.test(hostname) || /(^|\.)localhost\.?$/.test(hostname);

@@ -76,7 +76,7 @@ function parseObject(json: string, part: string): JsonObject {
 
 /**
  * The algorithms that one call of `node:crypto` checks, each with its digest (RFC 7518 3.3, RFC 8037 3.1). jsonwebtoken checks the rest.
- * It has no EdDSA, and for RSA, which most issuers use, its own decoding of the token costs a tenth of a request.
+ * jsonwebtoken has no EdDSA. It also decodes a token twice more, which costs a tenth of a request for RS256, the algorithm of most issuers.
  */
 const DIGESTS: Partial<Record<Algorithm, string | null>> = {
   RS256: 'sha256',

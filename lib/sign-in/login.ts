@@ -11,6 +11,7 @@ import type { Users } from './users';
 /** The reason of the check that always asks for the form. */
 const NEW_LOGIN = 'new_login';
 
+/** The problem with a login that is usable, but older than the client asked for. */
 const OLD_LOGIN =
   'an authTime that is too old for this request. Show the form even to a user who is logged in, and record the new time on a clock that is right';
 
