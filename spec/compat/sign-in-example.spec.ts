@@ -85,10 +85,9 @@ it('makes up its settings, prints them and no notice, and signs a newcomer in', 
   const body = new URLSearchParams({ client_id: 'my-app', client_secret: exports.CLIENT_SECRET, token: 'x' });
   const revoke = (headers) => fetch(`${origin}/oidc/token/revocation`, { method: 'POST', body, headers });
   expect([(await revoke()).status, (await revoke({ origin })).status]).toEqual([200, 400]);
-  expect(await browser.visit(`${origin}/oidc/auth?client_id=junk`)).toMatchObject({
-    status: 400,
-    text: expect.stringMatching(/^<!doctype html>.*<h1>The sign-in failed/s),
-  });
+  const refused = await browser.visit(`${origin}/oidc/auth?client_id=junk`);
+  expect(refused).toMatchObject({ status: 400, text: expect.not.stringContaining('//') });
+  expect(refused.text).toMatch(/^<!doctype html>.*<h1>The sign-in failed/s);
   await example.stop();
   expect(example.output.replace(/.*Unsupported runtime.*/, '')).not.toMatch(/NOTICE|warning/i);
 });
